@@ -1,0 +1,1 @@
+"""Bits and sets of users: placement, queues, scheduling, XOR payloads and reassembly."""

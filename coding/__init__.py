@@ -1,0 +1,6 @@
+"""Payloads to symbols and back: codebooks, subcodebooks, decoders and rate choice."""
+
+import lazy_loader
+
+# The public names are listed in __init__.pyi and load on first use, which keeps start-up short.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

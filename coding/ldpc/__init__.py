@@ -1,0 +1,1 @@
+"""Binary LDPC codes: matrices, encoders and belief-propagation decoders."""

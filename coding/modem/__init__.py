@@ -1,0 +1,1 @@
+"""Coded modulation with side information: the `shortened` and `coset` constructions."""

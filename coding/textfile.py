@@ -1,0 +1,41 @@
+"""Reading text files as people save them."""
+
+import codecs
+from pathlib import Path
+
+from phy.errors import InputError
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: str | Path, *, max_bytes: int) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, without its byte-order mark and with `\\n` line ends.
+
+    Bytes of a legacy code page become U+FFFD: harmless in a comment, and no valid part of a number or name.
+    """
+    try:
+        with open(path, "rb") as file:
+            size = Path(path).stat().st_size
+            data = b"" if size > max_bytes else file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+    if max(size, len(data)) > max_bytes:
+        raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes")
+    text = data.decode(_encoding(data), errors="replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: these formats start with an ASCII character, which brings a zero byte.
+    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"

@@ -1,0 +1,78 @@
+"""Slots: runs of channel uses over which the state and the served group stay the same.
+
+A slot is a coherence block, or one group's share of a time-shared block. All of it is public state.
+Shapes: S slots, G = t + 1 served users, X input letters, Y output letters. The symbols of all slots lie
+end to end in one flat array.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.arrays import Floats, Ints
+
+
+def offsets(lengths: Ints) -> Ints:
+    """Where each of several runs starts when they lie end to end, then their total length.
+
+    >>> offsets(np.array([2, 0, 3]))
+    array([0, 2, 2, 5])
+    """
+    return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
+
+
+@dataclass(frozen=True)
+class GaussianSlots:
+    """Y = h √P X + Z, with Z ~ CN(0, 1) and a code's symbols X at unit mean energy."""
+
+    uses: Ints  # [S]
+    fading: NDArray[np.complex128]  # [S, G] h of each served user
+    power: Floats  # [S] P
+
+    @cached_property
+    def snr(self) -> Floats:
+        """|h|² P, [S, G]."""
+        return (self.fading.real**2 + self.fading.imag**2) * self.power[:, None]
+
+    def information(self) -> Floats:
+        """I(X; Y_k | S = s) for Gaussian inputs, in bits a channel use, [S, G]."""
+        return np.log1p(self.snr) / np.log(2)
+
+    def take(self, slots: Ints) -> Self:
+        """The chosen slots."""
+        return replace(self, uses=self.uses[slots], fading=self.fading[slots], power=self.power[slots])
+
+    def column(self, position: int) -> Self:
+        """The same slots as one served user sees them: G = 1."""
+        return replace(self, fading=self.fading[:, position : position + 1])
+
+
+@dataclass(frozen=True)
+class DiscreteSlots:
+    """Finite-alphabet channels. Slots of one kind share their transition matrices and input law."""
+
+    uses: Ints  # [S]
+    kind: Ints  # [S]
+    transitions: Floats  # [kinds, G, X, Y] p(y | x) of each served user
+    input_law: Floats  # [kinds, X] p(x | s)
+
+    def information(self) -> Floats:
+        """I(X; Y_k | S = s) under the input law, in bits a channel use, [S, G]."""
+        joint = self.input_law[:, None, :, None] * self.transitions
+        output = joint.sum(axis=2, keepdims=True)
+        ratio = np.divide(self.transitions, output, out=np.ones_like(joint), where=joint > 0)
+        return np.maximum((joint * np.log2(ratio)).sum(axis=(2, 3)), 0.0)[self.kind]
+
+    def take(self, slots: Ints) -> Self:
+        """The chosen slots."""
+        return replace(self, uses=self.uses[slots], kind=self.kind[slots])
+
+    def column(self, position: int) -> Self:
+        """The same slots as one served user sees them: G = 1."""
+        return replace(self, transitions=self.transitions[:, position : position + 1])
+
+
+Slots = GaussianSlots | DiscreteSlots

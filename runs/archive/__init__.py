@@ -1,0 +1,1 @@
+"""HDF5 archives of counts, and what is read from them."""

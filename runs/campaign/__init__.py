@@ -1,0 +1,1 @@
+"""Running a sweep: batches, workers and stop rules."""

@@ -1,0 +1,1 @@
+"""The one link that joins the caching, coding and phy layers."""

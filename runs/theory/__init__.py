@@ -1,0 +1,1 @@
+"""Computed curves: asymptotic rates and finite-length references."""

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded, and without deadlines: the first call of a kernel compiles it.
+settings.register_profile(
+    "cachelink",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("cachelink")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of other projects' matrices and generators."""
+    folder = os.environ.get("CACHELINK_REFERENCE")
+    if not folder:
+        pytest.skip("CACHELINK_REFERENCE is unset")
+    return Path(folder)

@@ -56,7 +56,7 @@ class Tally:
     errors_by_decodes: Floats  # [K + 1]
     decodes_squared: Floats  # [K + 1]
     credit_squared: Floats  # [K + 1]
-    # Whole files only; zero otherwise. The last entry counts trials in which any user failed: the paper's P_e.
+    # Whole files only, else zero. The last entry counts trials in which any user failed: the paper's P_e.
     file_errors: Floats  # [K + 1]
     file_errors_squared: Floats  # [K + 1]
     unfinished: Floats  # [K + 1] a queue was not emptied; the other file errors are decoding errors alone

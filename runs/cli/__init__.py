@@ -1,0 +1,39 @@
+"""The `cachelink` command line."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+
+import typer
+
+from phy.errors import InputError
+from runs.cli import commands
+
+_FIRST = ("run", "show", "plot", "presets", "rates", "curve", "deliver", "merge", "replay")
+
+
+def build_app() -> typer.Typer:
+    """The application, with every module of `runs.cli.commands` as a command."""
+    app = typer.Typer(
+        help="A physical-layer link simulator for coded caching. Start with: cachelink run quickstart",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in sorted(names, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
+        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+    return app
+
+
+def main() -> None:
+    """Run a command. Bad input exits with status 2, a failure of the system with 1; each with one message."""
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        build_app()(prog_name="cachelink")
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

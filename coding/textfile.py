@@ -14,11 +14,8 @@ _MARKS = (
 )
 
 
-def read_text(path: str | Path, *, max_bytes: int) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, without its byte-order mark and with `\\n` line ends.
-
-    Bytes of a legacy code page become U+FFFD: harmless in a comment, and no valid part of a number or name.
-    """
+def read_bytes(path: str | Path, *, max_bytes: int) -> bytes:
+    """The contents of a file. One beyond the limit is refused unread."""
     try:
         with open(path, "rb") as file:
             size = Path(path).stat().st_size
@@ -27,8 +24,21 @@ def read_text(path: str | Path, *, max_bytes: int) -> str:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
     if max(size, len(data)) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes")
+    return data
+
+
+def decode_text(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32 as text, without its byte-order mark and with `\\n` line ends.
+
+    Bytes of a legacy code page become U+FFFD: harmless in a comment, and no valid part of a number or name.
+    """
     text = data.decode(_encoding(data), errors="replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: str | Path, *, max_bytes: int) -> str:
+    """The text of a file, as `decode_text` gives it."""
+    return decode_text(read_bytes(path, max_bytes=max_bytes))
 
 
 def _encoding(data: bytes) -> str:

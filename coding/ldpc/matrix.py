@@ -1,0 +1,183 @@
+"""Parity-check matrices."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phy.arrays import Bits, Ints
+from phy.errors import InputError
+from phy.slots import offsets
+
+MAX_SIZE = 1 << 20  # rows, and columns
+MAX_ONES = 1 << 23
+
+
+def check_size(rows: int, columns: int, ones: int = 0) -> None:
+    """Refuse a matrix that is empty or beyond the limits."""
+    for count, name in ((rows, "rows"), (columns, "columns")):
+        if not 1 <= count <= MAX_SIZE:
+            raise InputError(f"a parity-check matrix has 1 to {MAX_SIZE:,} {name}, not {count:,}")
+    if ones > MAX_ONES:
+        raise InputError(f"a parity-check matrix has at most {MAX_ONES:,} ones, not {ones:,}")
+
+
+@dataclass(frozen=True, eq=False)
+class QuasiCyclic:
+    """A matrix of Z × Z circulants: row i of a block with shift s has its one in column (i + s) mod Z."""
+
+    shifts: NDArray[np.int32]  # [block rows, block columns] in 0..Z-1, or -1 for a zero block
+    lifting: int  # Z
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ParityCheck:
+    """A sparse binary matrix H. Its code is the set of words x with H x = 0 (mod 2).
+
+    Build one with `from_array`, `from_shifts`, `load_matrix` or `peg`. Treat its arrays as fixed. Two are
+    equal if they have the same ones, lifting size and punctured columns. Rows need not be independent.
+
+    Row r has its ones in the columns `indices[first[r]:first[r + 1]]`, in rising order. The columns listed in
+    `punctured` belong to the codeword but are not sent.
+
+    >>> hamming = ParityCheck.from_array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
+    >>> hamming
+    ParityCheck(3 rows, 7 columns, 12 ones)
+    >>> hamming.syndrome([1, 0, 0, 0, 1, 1, 0])
+    array([0, 0, 0], dtype=uint8)
+    """
+
+    columns: int
+    first: NDArray[np.int32]  # [rows + 1]
+    indices: NDArray[np.int32]  # [ones]
+    punctured: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))  # rising
+    quasi_cyclic: QuasiCyclic | None = None
+
+    @classmethod
+    def from_array(cls, matrix: Any, *, punctured: ArrayLike = ()) -> Self:
+        """From a dense array or a scipy.sparse matrix of zeros and ones, [rows, columns]."""
+        sparse = hasattr(matrix, "tocoo")
+        matrix = matrix if sparse else _as_array(matrix, "a parity-check matrix")
+        if matrix.ndim != 2:
+            raise InputError(f"a parity-check matrix has two dimensions, not {matrix.ndim}")
+        check_size(*matrix.shape, int(matrix.count_nonzero() if sparse else np.count_nonzero(matrix)))
+        if sparse:
+            entries = matrix.tocoo(copy=True)
+            entries.sum_duplicates()
+            entries.eliminate_zeros()
+            row, column, values = entries.row, entries.col, entries.data
+        else:
+            row, column = np.nonzero(matrix)
+            values = matrix[row, column]
+        for at in np.flatnonzero(values != 1)[:1]:
+            raise InputError(
+                f"a parity-check matrix holds 0 and 1, not {values[at]} at [{row[at]}, {column[at]}]"
+            )
+        return cls._from_ones(matrix.shape, row, column, punctured)
+
+    @classmethod
+    def from_shifts(cls, shifts: ArrayLike, lifting: int, *, punctured: ArrayLike = ()) -> Self:
+        """Lift a base matrix: -1 becomes a zero block, and s the identity shifted right by s mod `lifting`.
+
+        `punctured` lists columns of the lifted matrix.
+        """
+        base = _as_integers(shifts, "a base matrix")
+        if base.ndim != 2:
+            raise InputError(f"a base matrix has two dimensions, not {base.ndim}")
+        if not isinstance(lifting, int | np.integer) or lifting < 1:
+            raise InputError(f"the lifting size must be a positive integer, not {lifting!r}")
+        size = int(lifting)
+        shape = base.shape[0] * size, base.shape[1] * size
+        check_size(*shape, int(np.count_nonzero(base >= 0)) * size)
+        if base.min() < -1:
+            raise InputError(f"a shift is -1 or more, not {base.min()}")
+        base = np.where(base < 0, -1, base % size).astype(np.int32)
+        block_row, block_column = (index[:, None] for index in np.nonzero(base >= 0))
+        lane = np.arange(size)
+        row = block_row * size + lane
+        column = block_column * size + (lane + base[block_row, block_column]) % size
+        return cls._from_ones(shape, row.ravel(), column.ravel(), punctured, QuasiCyclic(base, size))
+
+    @classmethod
+    def _from_ones(
+        cls,
+        shape: tuple[int, int],
+        row: Ints,
+        column: Ints,
+        punctured: ArrayLike,
+        quasi_cyclic: QuasiCyclic | None = None,
+    ) -> Self:
+        unsent = np.unique(_as_integers(punctured, "punctured"))
+        for outside in unsent[(unsent < 0) | (unsent >= shape[1])][:1]:
+            raise InputError(f"punctured column {outside} is not in 0..{shape[1] - 1}")
+        if len(unsent) == shape[1]:
+            raise InputError("every column is punctured, so nothing would be sent")
+        first = offsets(np.bincount(row, minlength=shape[0])).astype(np.int32)
+        indices = column[np.lexsort((column, row))].astype(np.int32)
+        return cls(int(shape[1]), first, indices, unsent.astype(np.int32), quasi_cyclic)
+
+    @property
+    def rows(self) -> int:
+        """The number of checks."""
+        return len(self.first) - 1
+
+    @cached_property
+    def transmitted(self) -> NDArray[np.int32]:
+        """The columns that are sent, in rising order."""
+        return np.delete(np.arange(self.columns, dtype=np.int32), self.punctured)
+
+    def to_sparse(self) -> Any:
+        """H as a `scipy.sparse.csr_array` of uint8."""
+        from scipy.sparse import csr_array
+
+        ones = np.ones(len(self.indices), np.uint8)
+        return csr_array((ones, self.indices, self.first), shape=(self.rows, self.columns), copy=True)
+
+    def syndrome(self, words: ArrayLike) -> Bits:
+        """H x (mod 2): [..., columns] to [..., rows]."""
+        bits = np.asarray(words, np.uint8)
+        if bits.shape[-1:] != (self.columns,):
+            raise InputError(f"words of this code have shape [..., {self.columns}], not {list(bits.shape)}")
+        running = np.zeros((*bits.shape[:-1], len(self.indices) + 1), np.uint8)
+        np.bitwise_xor.accumulate(bits[..., self.indices], axis=-1, out=running[..., 1:])
+        return running[..., self.first[1:]] ^ running[..., self.first[:-1]]
+
+    @cached_property
+    def _digest(self) -> bytes:
+        lifting = self.quasi_cyclic.lifting if self.quasi_cyclic else 0
+        sizes = np.array([self.rows, self.columns, lifting])
+        return hashlib.sha256(np.concatenate((sizes, self.first, self.indices, self.punctured)).data).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ParityCheck) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        parts = [f"{self.rows} rows", f"{self.columns} columns", f"{len(self.indices)} ones"]
+        parts += [f"Z = {self.quasi_cyclic.lifting}"] if self.quasi_cyclic else []
+        parts += [f"{len(self.punctured)} punctured"] if len(self.punctured) else []
+        return f"ParityCheck({', '.join(parts)})"
+
+
+def _as_array(values: ArrayLike, name: str) -> NDArray[Any]:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"the rows of {name} differ in length") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold numbers, not {array.dtype.name}")
+    return array
+
+
+def _as_integers(values: ArrayLike, name: str) -> Ints:
+    array = _as_array(values, name)
+    if array.dtype.kind == "b":
+        raise InputError(f"{name} must hold integers, not booleans")
+    for value in array[~((array == np.floor(array)) & (np.abs(array) < 2**62))][:1]:
+        raise InputError(f"{name} must hold integers, not {value}")
+    return array.astype(np.int64)

@@ -1,0 +1,141 @@
+"""Two-sided 95% confidence intervals.
+
+`user` indexes a Tally's arrays: 0 to K − 1, or −1 for all users together. `computed` says that the errors
+are sums of computed probabilities (the `ensemble` method) and not counts. A ratio of nothing is NaN.
+"""
+
+import math
+from typing import NamedTuple
+
+from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
+
+from runs.link.tally import Tally
+
+_TAIL = 0.025
+_EXACT = 1e24  # an effective count at which an interval has shrunk to rounding error
+_SMALLEST_SQUARE = 1e-300  # sums of squares below this have lost terms to underflow
+
+
+class Interval(NamedTuple):
+    """An estimate and its bounds."""
+
+    value: float
+    low: float
+    high: float
+
+    def relative_width(self) -> float:
+        """Half the width over the estimate: 0.1 is ±10%. Infinite unless the estimate is positive."""
+        return (self.high - self.low) / (2 * self.value) if self.value > 0 else math.inf
+
+
+_MISSING = Interval(math.nan, math.nan, math.nan)
+
+
+def binomial_interval(errors: float, trials: float) -> Interval:
+    """The Clopper–Pearson interval of a probability, from independent trials.
+
+    >>> [round(x, 4) for x in binomial_interval(0, 1000)]
+    [0.0, 0.0, 0.0037]
+    """
+    if trials <= 0:
+        return _MISSING
+    low = betaincinv(errors, trials - errors + 1, _TAIL) if errors > 0 else 0.0
+    high = betaincinv(errors + 1, trials - errors, 1 - _TAIL) if errors < trials else 1.0
+    return Interval(float(errors / trials), float(low), float(high))
+
+
+def bler_interval(tally: Tally, user: int = -1, *, computed: bool = False) -> Interval:
+    """Errors over decodes, allowing for the correlation of the decodes within a trial."""
+    return _decodes(tally, user).interval(computed)
+
+
+def file_error_interval(tally: Tally, user: int = -1, *, computed: bool = False) -> Interval:
+    """The share of deliveries in which the user, or any user, did not get its file."""
+    errors, trials = float(tally.file_errors[user]), tally.trials
+    squares = float(tally.file_errors_squared[user])
+    return _Ratio(trials, errors, trials, squares, errors, trials, group=1).interval(computed)
+
+
+def rate_interval(tally: Tally, user: int = -1) -> Interval:
+    """The rate in bits a channel use, with Student's interval over the trials."""
+    trials, credit = tally.trials, float(tally.credit[user])
+    if trials == 0:
+        return _MISSING
+    uses = tally.channel_uses * (len(tally.credit) - 1 if user == -1 else 1)
+    if trials == 1:
+        return Interval(credit / uses, 0.0, math.inf)
+    scatter = max(float(tally.credit_squared[user]) - credit**2 / trials, 0.0)
+    # One more lost decode than was seen: on static gains, a run without errors has no scatter at all.
+    scatter += (credit / max(int(tally.decodes[user]), 1)) ** 2
+    margin = float(stdtrit(trials - 1, 1 - _TAIL)) * math.sqrt(scatter * trials / (trials - 1))
+    return Interval(credit / uses, max(credit - margin, 0.0) / uses, (credit + margin) / uses)
+
+
+def equivalent_errors(tally: Tally, *, files: bool = False) -> float:
+    """How many independent rare errors would give the precision that these computed probabilities have."""
+    if files:
+        errors, trials = float(tally.file_errors[-1]), tally.trials
+        return _Ratio(trials, errors, trials, float(tally.file_errors_squared[-1]), errors, trials, 1).count()
+    return _decodes(tally, -1).count()
+
+
+class _Ratio(NamedTuple):
+    """Σe / Σd over independent trials, each with e errors in d attempts."""
+
+    trials: int
+    errors: float  # Σe
+    attempts: float  # Σd
+    errors_squared: float  # Σe²
+    product: float  # Σed
+    attempts_squared: float  # Σd²
+    group: int  # the most attempts that share one codeword
+
+    def interval(self, computed: bool) -> Interval:
+        if self.attempts == 0:
+            return _MISSING
+        value = min(self.errors / self.attempts, 1.0)
+        if computed and 0 < value < 1 and self.trials > 1:
+            if value <= 0.5:
+                low, high = _gamma_bounds(value, self.count())
+                return Interval(value, low, min(high, 1.0))
+            low, high = _gamma_bounds(1 - value, self.count() * ((1 - value) / value) ** 2)
+            return Interval(value, max(1 - high, 0.0), 1 - low)
+        size = self.attempts / self._design_effect(value)
+        return binomial_interval(value * size, size)._replace(value=value)
+
+    def count(self) -> float:
+        """The inverse of the estimate's relative variance."""
+        if self.errors == 0 or self.trials < 2:
+            return 0.0
+        if self.errors_squared < _SMALLEST_SQUARE:
+            return 1.0  # the worst case: one trial holds the whole sum
+        return 1 / max(self._scatter() / self.errors**2, 1 / _EXACT)
+
+    def _scatter(self) -> float:
+        """The variance of Σ(e − p·d), widened as Student's t asks for few trials."""
+        p = self.errors / self.attempts
+        residual = max(self.errors_squared - 2 * p * self.product + p * p * self.attempts_squared, 0.0)
+        student = float(stdtrit(self.trials - 1, _TAIL) / ndtri(_TAIL))
+        return residual * self.trials / (self.trials - 1) * student**2
+
+    def _design_effect(self, value: float) -> float:
+        """How many attempts are worth one independent attempt."""
+        worst = self.attempts_squared / self.attempts  # a trial's attempts all fail together
+        if self.trials < 2 or not 0 < value < 1:
+            return worst
+        # A few errors say little of their clustering, so one more is assumed, shared by a whole group.
+        effect = (self._scatter() + min(worst, self.group)) / (self.errors * (1 - value) + 1)
+        return min(max(effect, 1.0), worst)
+
+
+def _decodes(tally: Tally, user: int) -> _Ratio:
+    sums = (tally.errors, tally.decodes, tally.errors_squared, tally.errors_by_decodes, tally.decodes_squared)
+    errors, decodes, *moments = (float(values[user]) for values in sums)
+    group = len(tally.errors) - 1 if user == -1 else 1
+    return _Ratio(tally.trials, errors, decodes, moments[0], moments[1], moments[2], group)
+
+
+def _gamma_bounds(value: float, count: float) -> tuple[float, float]:
+    """The Poisson interval of `count` events, scaled to `value`: skewed, as sums of rare large terms are."""
+    low, high = gammaincinv(count, _TAIL), gammaincinv(count + 1, 1 - _TAIL)
+    return value * min(float(low) / count, 1.0), value * max(float(high) / count, 1.0)

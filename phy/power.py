@@ -1,0 +1,67 @@
+"""Water-filling over the fading states, for a group of served users."""
+
+import numpy as np
+
+from phy.arrays import Floats
+from phy.errors import InputError
+from phy.jit import kernel
+
+
+def waterfill(gains: Floats, level: float) -> Floats:
+    """The paper's P(h′) = [x]⁺, where x solves λ = Σ_k 1/(x + 1/|h_k|²) and `level` is 1/λ.
+
+    `gains`, [S, G], holds the served users' |h|² in S states; the result is [S]. With G = 1 this is the
+    classical [level − 1/|h|²]⁺.
+
+    >>> waterfill(np.array([[2.0], [0.1]]), 3.0)
+    array([2.5, 0. ])
+    """
+    return _waterfill(np.ascontiguousarray(gains, np.float64), float(level))
+
+
+def water_level(gains: Floats, power: float, weights: Floats | None = None) -> float:
+    """The level at which `waterfill` has the mean `power` over the states `gains`, [S, G].
+
+    `weights`, [S], are the states' shares of the time, 1/S each by default. What they lack to 1 is silence.
+
+    >>> round(water_level(np.array([[2.0], [0.1]]), 1.25), 9)
+    3.0
+    """
+    weights = np.full(len(gains), 1 / max(len(gains), 1)) if weights is None else weights
+    strongest = gains.sum(axis=1)[weights > 0].max(initial=0.0)
+    if not (power > 0 and strongest > 0):
+        raise InputError(f"water-filling needs a power and a gain above 0, not {power:g} and {strongest:g}")
+
+    def excess(level: float) -> float:
+        return float((weights * waterfill(gains, level)).sum()) - power
+
+    # The excess is convex in the level, so the secant falls to the root from above without overshooting.
+    level = 1 / strongest + power
+    while (above := excess(level)) < 0:
+        level *= 2
+    earlier, earlier_above = 2 * level, excess(2 * level)
+    while 1e-12 * power < above < earlier_above:
+        step = above * (earlier - level) / (earlier_above - above)
+        earlier, earlier_above, level = level, above, level - step
+        above = excess(level)
+    return float(level)
+
+
+@kernel
+def _waterfill(gains: Floats, level: float) -> Floats:
+    power = np.zeros(len(gains))
+    for state in range(len(gains)):
+        # Newton's method on 1/Σ, which is concave and rises with x: the steps from 0 are all upwards.
+        x = 0.0
+        for _ in range(100):
+            total = slope = 0.0
+            for gain in gains[state]:
+                term = gain / (1 + gain * x)
+                total += term
+                slope += term * term
+            step = (level * total - 1) * total / slope
+            if not step > 1e-13 * x:
+                break
+            x += step
+        power[state] = x
+    return power

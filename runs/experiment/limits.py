@@ -1,0 +1,17 @@
+"""The largest inputs that are accepted. They lie above real use, and are checked before allocating."""
+
+FILE_BYTES = 4 << 20  # an experiment or calibration file
+MATRIX_FILE_BYTES = 64 << 20
+POINTS = 10_000
+USERS = 64  # ranks of subsets fit in 63 bits
+BLOCK_LENGTH = 1_000_000
+BLOCKS = 1_000_000  # of a delivery or an ergodic span
+SNR_DB = 100
+SUBFILES = 100_000  # C(K, t), where whole files are delivered
+LISTED_GROUPS = 20_000  # C(K, t + 1), where a scheduler visits every group
+UNEQUAL_GROUPS = 256  # C(K, t + 1), where ergodic delivery keeps the statistics of each group
+SHARING_USERS = 24  # memory sharing measures the rate of every t
+TRIAL_SLOTS = 1 << 22  # served users × the slots that one trial plans
+CODEWORD_USES = 1 << 22  # of a simulated codeword
+MESSAGE_BITS = 1 << 26  # of all simulated messages in one codeword
+STORED_BITS = 1 << 31  # of the library, caches and downloads of one simulated delivery

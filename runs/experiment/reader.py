@@ -1,0 +1,114 @@
+"""From TOML text, mappings and `KEY=VALUE` overrides to values under the schema's dotted keys."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from phy.errors import InputError
+from runs.experiment import limits
+from runs.experiment.schema import ALTERNATIVES, DEFAULTS, SECTIONS
+from runs.experiment.values import closest, plain, shown, squash
+
+Overrides = Iterable[str] | Mapping[str, Any]
+
+_KEYS = {squash(key): key for key in DEFAULTS}
+_TABLES = {squash(name) for name in SECTIONS if name}
+# What word processors and web pages put in place of TOML's own characters.
+_TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "\xa0": " ", "\u200b": ""})
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    """The tables of a TOML text. `name` is for messages."""
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(text.translate(_TYPOGRAPHY))
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        quote = f": {shown(text.split(chr(10))[int(line[1]) - 1].strip())}" if line else ""
+        raise InputError(f"{name} is not valid TOML: {error}{quote}") from None
+
+
+def flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The values by dotted key. Keys may be nested or dotted, in any spelling that `squash` ignores."""
+    values: dict[str, Any] = {}
+    for written, value in _entries(tables):
+        key = known_key(written)
+        if key in values:
+            raise InputError(f"{key} is given twice, once as {written}")
+        try:
+            values[key] = plain(list(value[: limits.POINTS + 1]) if isinstance(value, range) else value)
+        except RecursionError:
+            raise InputError(f"{key} is nested too deeply") from None
+    for keys in ALTERNATIVES:
+        if len(given := [key for key in keys if values.get(key) is not None]) > 1:
+            raise InputError(f"{' and '.join(given)} contradict each other: give one of them")
+    return values
+
+
+def override(values: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """The values with the overrides in their place. None removes a key; an alternative removes the others."""
+    replaced = {
+        key for keys in ALTERNATIVES if any(overrides.get(key) is not None for key in keys) for key in keys
+    }
+    kept = {key: value for key, value in values.items() if key not in replaced or key in overrides}
+    return {key: value for key, value in {**kept, **overrides}.items() if value is not None}
+
+
+def parse_overrides(overrides: Overrides) -> dict[str, Any]:
+    """The values by dotted key. Of two texts for one key, the later counts."""
+    if isinstance(overrides, Mapping):
+        return flatten(overrides)
+    values = {}
+    for text in [overrides] if isinstance(overrides, str) else overrides:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"the override {shown(text)} must have the form KEY=VALUE")
+        values[known_key(key)] = _parse_value(value.strip())
+    return flatten(values)
+
+
+def known_key(written: str) -> str:
+    """The schema's spelling of a dotted key."""
+    if key := _KEYS.get(squash(written)):
+        return key
+    table, _, name = written.rpartition(".")
+    names = {key.rpartition(".")[2]: key for key in DEFAULTS}
+    siblings = [key.rpartition(".")[2] for key in DEFAULTS if squash(key).startswith(f"{squash(table)}.")]
+    misplaced = next((known for known in names if squash(known) == squash(name)), None)
+    if match := misplaced or closest(name, siblings) or closest(name, names):
+        hint = f"did you mean {names[match]}?"
+    elif siblings:
+        hint = f"that table takes {', '.join(siblings)}"
+    else:
+        hint = f"the tables are {', '.join(name for name in SECTIONS if name)}"
+    raise InputError(f"unknown key {written if written.isprintable() else repr(written)}; {hint}")
+
+
+def _entries(tables: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, table in tables.items():
+        if isinstance(table, Mapping) and squash(str(name)) not in _KEYS:
+            if not table and squash(str(name)) not in _TABLES:
+                known_key(str(name))
+            yield from ((f"{name}.{key}", value) for key, value in table.items())
+        elif squash(str(name)) in _TABLES:
+            raise InputError(f"{name} must be a table: write [{name}] above its keys")
+        else:
+            yield str(name), table
+
+
+def _parse_value(text: str) -> Any:
+    """A TOML value; the shell has often taken its quotes, and a list may lack its brackets."""
+    if not text:
+        return None
+    for candidate in (text, f"[{text}]"):
+        try:
+            return tomllib.loads(f"value = {candidate}")["value"]
+        except (ValueError, RecursionError):
+            continue
+    bracketed = text.startswith("[") and text.endswith("]")
+    if "," not in text and not bracketed:
+        return text
+    return [item.strip().strip("\"'") for item in (text[1:-1] if bracketed else text).split(",") if item]

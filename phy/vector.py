@@ -1,0 +1,329 @@
+"""Vector operations for numba kernels: the only module that emits LLVM IR.
+
+A vector is a value of a fixed number of lanes of one NumPy type. It is made by `load` or `splat`, lives in
+registers, and passes between kernels like a number. It cannot cross into Python. The IR is portable: LLVM
+splits a vector that is wider than the machine's, and the results are the same on every processor.
+
+Operators work lane by lane and keep the lane type: `+ - *` (wrapping for integers), `/` (floats), `& | ^ ~`,
+`<< >>` (arithmetic for signed lanes), unary `-`, and comparisons, which give a mask for `select`. Either
+operand may be a number, which is converted to the lane type. Nothing checks bounds.
+
+>>> import numba
+>>> import numpy as np
+>>> @numba.njit
+... def clipped_sum(x):
+...     return reduce_add(minimum(load(x, 0, 8) * 2, 10))
+>>> clipped_sum(np.arange(8, dtype=np.int16))
+50
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+_INDEX = ir.IntType(32)
+# Emits the IR of an operation from the builder, the vector type and the operands.
+_Emit = Callable[..., Any]
+
+
+class Vector(types.Type):
+    """The numba type of `lanes` values of type `lane`. A mask has boolean lanes."""
+
+    def __init__(self, lane: Any, lanes: int) -> None:
+        self.lane, self.lanes = lane, lanes
+        self.is_float = isinstance(lane, types.Float)
+        self.is_signed = getattr(lane, "signed", False)
+        self.bits = getattr(lane, "bitwidth", 1)
+        super().__init__(f"Vector({lane}, {lanes})")
+
+    def llvm(self) -> Any:
+        if self.is_float:
+            return ir.VectorType(ir.FloatType() if self.bits == 32 else ir.DoubleType(), self.lanes)
+        return ir.VectorType(ir.IntType(self.bits), self.lanes)
+
+    def suffix(self) -> str:
+        """The type as it appears in the names of LLVM's intrinsics."""
+        return f"v{self.lanes}{'f' if self.is_float else 'i'}{self.bits}"
+
+    def pick(self, signed: Any, unsigned: Any, floating: Any) -> Any:
+        """The variant of an operation that suits the lanes."""
+        choice = floating if self.is_float else signed if self.is_signed else unsigned
+        if choice is None:
+            raise TypeError(f"this operation is not defined for {self}")
+        return choice
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, vector.llvm())
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}"), values)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Any) -> Any:
+    indices = list(order)
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(indices)), indices))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, source: Any, vector: Vector) -> Any:
+    if isinstance(source, Vector):
+        return value
+    number = context.cast(builder, value, source, vector.lane)
+    first = builder.insert_element(vector.llvm()(ir.Undefined), number, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * vector.lanes)
+
+
+def _shared_type(*operands: Any) -> Vector | None:
+    """The one vector type among operands that are otherwise numbers."""
+    others = {operand for operand in operands if not isinstance(operand, types.Number | types.Boolean)}
+    vector = others.pop() if len(others) == 1 else None
+    return vector if isinstance(vector, Vector) else None
+
+
+def _lanewise(emit: _Emit, *operands: Any, result: Callable[[Vector], Any] = lambda vector: vector) -> Any:
+    """The signature and code generator of an operation on vectors of one type and on numbers."""
+    vector = _shared_type(*operands)
+    if vector is None:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, vector, *(_broadcast(context, builder, *pair, vector) for pair in pairs))
+
+    return result(vector)(*operands), generate
+
+
+def _unary(emit: _Emit, **options: Any) -> Any:
+    return intrinsic(lambda _, a: _lanewise(emit, a, **options))
+
+
+def _binary(emit: _Emit, **options: Any) -> Any:
+    return intrinsic(lambda _, a, b: _lanewise(emit, a, b, **options))
+
+
+def _llvm(signed: str | None, unsigned: str | None, floating: str | None) -> _Emit:
+    """A call of one of LLVM's intrinsic functions."""
+    return lambda builder, vector, *values: _call(
+        builder, f"{vector.pick(signed, unsigned, floating)}.{vector.suffix()}", vector.llvm(), *values
+    )
+
+
+def _instruction(signed: str | None, unsigned: str | None, floating: str | None) -> _Emit:
+    return lambda builder, vector, *values: getattr(builder, vector.pick(signed, unsigned, floating))(*values)
+
+
+def _comparison(symbol: str) -> _Emit:
+    emit = _instruction(
+        "icmp_signed", "icmp_unsigned", "fcmp_unordered" if symbol == "!=" else "fcmp_ordered"
+    )
+    return lambda builder, vector, a, b: emit(builder, vector, symbol, a, b)
+
+
+def _extreme(symbol: str, name: str) -> _Emit:
+    # For floats, a comparison and a choice is one instruction; LLVM's minnum, which skips NaN, is three.
+    return lambda builder, vector, a, b: (
+        builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+        if vector.is_float
+        else _llvm(f"s{name}", f"u{name}", None)(builder, vector, a, b)
+    )
+
+
+def _absolute(builder: Any, vector: Vector, a: Any) -> Any:
+    flags = () if vector.is_float else (cgutils.false_bit,)
+    return _llvm("abs", None, "fabs")(builder, vector, a, *flags)
+
+
+def _negate(builder: Any, vector: Vector, a: Any) -> Any:
+    return builder.fneg(a) if vector.is_float else builder.sub(a.type(None), a)
+
+
+def _multiply_high(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+    wide = ir.VectorType(ir.IntType(2 * vector.bits), vector.lanes)
+    extend = vector.pick(builder.sext, builder.zext, None)
+    product = builder.mul(extend(a, wide), extend(b, wide))
+    return builder.trunc(builder.lshr(product, wide([vector.bits] * vector.lanes)), vector.llvm())
+
+
+def _reduction(emit: _Emit) -> Any:
+    """Fold the two halves together until one lane is left: a fixed order, so floats round alike everywhere."""
+
+    def fold(builder: Any, vector: Vector, a: Any) -> Any:
+        while vector.lanes > 1:
+            half = vector.lanes // 2
+            vector = Vector(vector.lane, half)
+            low, high = (_shuffle(builder, a, a, range(start, start + half)) for start in (0, half))
+            a = emit(builder, vector, low, high)
+        return builder.extract_element(a, _INDEX(0))
+
+    return _unary(fold, result=lambda vector: vector.lane)
+
+
+_add = _instruction("add", "add", "fadd")
+
+minimum = _binary(_extreme("<", "min"))  # the second operand where either is NaN
+maximum = _binary(_extreme(">", "max"))  # the second operand where either is NaN
+absolute = _unary(_absolute)  # the most negative integer stays as it is
+add_saturated = _binary(_llvm("sadd.sat", "uadd.sat", None))
+subtract_saturated = _binary(_llvm("ssub.sat", "usub.sat", None))
+multiply_high = _binary(_multiply_high)  # the upper half of the double-width product
+sqrt = _unary(_llvm(None, None, "sqrt"))
+# Reductions take a power of two of lanes. The sum of integers wraps.
+reduce_add = _reduction(_add)
+reduce_min = _reduction(_extreme("<", "min"))
+reduce_max = _reduction(_extreme(">", "max"))
+# A mask of up to 64 lanes as a uint64, with lane 0 in the lowest bit.
+mask_bits = _unary(
+    lambda builder, vector, a: builder.zext(builder.bitcast(a, ir.IntType(vector.lanes)), ir.IntType(64)),
+    result=lambda _: types.uint64,
+)
+
+
+def _lane_type(dtype: Any) -> Any:
+    return dtype.dtype if isinstance(dtype, types.DType) else dtype.instance_type
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [index]), vector.llvm().as_pointer())
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """`lanes` (a constant) elements of a C-contiguous array, from the flat position `index` on."""
+    if not isinstance(lanes, types.IntegerLiteral) or array.layout != "C":
+        return None
+    vector = Vector(array.dtype, lanes.literal_value)
+    return vector(array, types.intp, lanes), lambda context, builder, signature, values: builder.load(
+        _address(context, builder, signature, values, vector), align=1
+    )
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector to a C-contiguous array of its lane type, from the flat position `index` on."""
+    if not isinstance(vector, Vector) or vector.lane != array.dtype or array.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values, vector), align=1)
+
+    return types.none(array, types.intp, vector), generate
+
+
+@intrinsic(prefer_literal=True)
+def splat(_: Any, number: Any, dtype: Any, lanes: Any) -> Any:
+    """`lanes` (a constant) copies of a number, as `dtype`: `splat(0, np.int16, 16)`."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    vector = Vector(_lane_type(dtype), lanes.literal_value)
+    return vector(number, dtype, lanes), lambda context, builder, signature, values: _broadcast(
+        context, builder, values[0], signature.args[0], vector
+    )
+
+
+@intrinsic(prefer_literal=True)
+def iota(_: Any, dtype: Any, lanes: Any) -> Any:
+    """0, 1, ..., `lanes` − 1 as `dtype`."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None
+    vector = Vector(_lane_type(dtype), lanes.literal_value)
+    return vector(dtype, lanes), lambda *_: vector.llvm()(list(range(vector.lanes)))
+
+
+@intrinsic
+def select(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes where the mask is set, else `b`. One of the two may be a number."""
+    vector = _shared_type(a, b)
+    if vector is None or mask != Vector(types.boolean, vector.lanes):
+        return None
+    return vector(mask, a, b), lambda context, builder, signature, values: builder.select(
+        values[0], *(_broadcast(context, builder, values[i], signature.args[i], vector) for i in (1, 2))
+    )
+
+
+@intrinsic
+def convert(_: Any, source: Any, dtype: Any) -> Any:
+    """The lanes' values as `dtype`. Integers wrap; floats are cut towards zero and must fit; masks give 0, 1."""
+    target = Vector(_lane_type(dtype), source.lanes)
+    if source.is_float:
+        name = target.pick("fptosi", "fptoui", "fpext" if target.bits > source.bits else "fptrunc")
+    elif target.is_float:
+        name = source.pick("sitofp", "uitofp", None)
+    else:
+        name = "trunc" if target.bits < source.bits else source.pick("sext", "zext", None)
+    return target(source, dtype), lambda _, builder, __, values: getattr(builder, name)(
+        values[0], target.llvm()
+    )
+
+
+@intrinsic
+def bitcast(_: Any, source: Any, dtype: Any) -> Any:
+    """The same bits as lanes of `dtype`, whose number changes with their width."""
+    lane = _lane_type(dtype)
+    target = Vector(lane, source.lanes * source.bits // lane.bitwidth)
+    return target(source, dtype), lambda _, builder, __, values: builder.bitcast(values[0], target.llvm())
+
+
+def _rearrangement(order: Callable[[int], list[int]]) -> Any:
+    """An operation that picks lanes from two vectors of n lanes laid end to end, in the order `order(n)`."""
+    return _binary(
+        lambda builder, vector, a, b: _shuffle(builder, a, b, order(vector.lanes)),
+        result=lambda vector: Vector(vector.lane, len(order(vector.lanes))),
+    )
+
+
+evens = _rearrangement(lambda n: list(range(0, 2 * n, 2)))  # a0 a2 ... b0 b2 ...: real parts
+odds = _rearrangement(lambda n: list(range(1, 2 * n, 2)))  # a1 a3 ... b1 b3 ...: imaginary parts
+interleave = _rearrangement(lambda n: [i // 2 + i % 2 * n for i in range(2 * n)])  # a0 b0 a1 b1 ...: 2n lanes
+
+
+def _define_operator(function: Any, arity: int, emit: _Emit, **options: Any) -> None:
+    """Type and lower an operator directly: going through `overload` would compile a function for each use."""
+
+    @infer_global(function)
+    class Template(AbstractTemplate):
+        def generic(self, operands: Any, _: Any) -> Any:
+            typed = _lanewise(emit, *operands, **options) if len(operands) == arity else None
+            return typed and typed[0]
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _lanewise(emit, *signature.args)[1](context, builder, signature, values)
+
+    pairs = [(Vector, Vector), (Vector, types.Number), (types.Number, Vector)]
+    for operands in pairs if arity == 2 else [(Vector,)]:
+        lower_builtin(function, *operands)(lower)
+
+
+for _name, _emit in {
+    "add": _add,
+    "sub": _instruction("sub", "sub", "fsub"),
+    "mul": _instruction("mul", "mul", "fmul"),
+    "truediv": _instruction(None, None, "fdiv"),
+    "and": _instruction("and_", "and_", None),
+    "or": _instruction("or_", "or_", None),
+    "xor": _instruction("xor", "xor", None),
+    "lshift": _instruction("shl", "shl", None),
+    "rshift": _instruction("ashr", "lshr", None),
+}.items():
+    _define_operator(getattr(operator, f"__{_name}__"), 2, _emit)
+    _define_operator(getattr(operator, f"__i{_name}__"), 2, _emit)
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _define_operator(
+        getattr(operator, _name),
+        2,
+        _comparison(_symbol),
+        result=lambda vector: Vector(types.boolean, vector.lanes),
+    )
+_define_operator(operator.neg, 1, _negate)
+_define_operator(operator.invert, 1, lambda builder, vector, a: builder.xor(a, a.type([-1] * vector.lanes)))

@@ -1,0 +1,89 @@
+import importlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import phy
+
+CALLEE = """
+from phy.jit import inline, kernel
+STEP = {step}
+
+@inline
+def scaled(x):
+    return {factor} * x
+
+@kernel
+def shifted(x):
+    return scaled(x) + STEP
+
+def unrelated():
+    return {other}
+"""
+CALLER = """
+import jit_callee
+from phy.jit import kernel
+
+@kernel
+def outer(x):
+    return jit_callee.shifted(x)
+"""
+
+
+@pytest.fixture
+def call(tmp_path, monkeypatch):
+    """Write both modules, import them afresh, and return outer(10) and whether it came from the disk."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+
+    def run(step=1, factor=2, other=0):
+        (tmp_path / "jit_callee.py").write_text(CALLEE.format(step=step, factor=factor, other=other))
+        (tmp_path / "jit_caller.py").write_text(CALLER)
+        importlib.invalidate_caches()
+        outer = importlib.import_module("jit_caller").outer
+        del sys.modules["jit_caller"], sys.modules["jit_callee"]
+        return outer(10), bool(outer.stats.cache_hits)
+
+    return run
+
+
+def test_a_kernel_is_recompiled_exactly_when_what_it_calls_changes(call):
+    assert call() == (21, False)
+    assert call() == (21, True)
+    assert call(other=5) == (21, True)
+    assert call(step=2) == (22, False)
+    assert call(step=2, factor=3) == (32, False)
+
+
+def test_a_damaged_entry_is_replaced(call, tmp_path):
+    call()
+    for entry in tmp_path.glob("__pycache__/*.nbc"):
+        entry.write_bytes(entry.read_bytes()[:-100])
+    assert call() == (21, False)
+    assert call() == (21, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME names the user's cache folder on Linux")
+def test_concurrent_processes_share_the_users_cache_where_the_source_folder_is_unwritable(tmp_path):
+    (tmp_path / "jit_callee.py").write_text(CALLEE.format(step=1, factor=2, other=0))
+    (tmp_path / "jit_caller.py").write_text(CALLER)
+    (tmp_path / "__pycache__").touch()  # a file in the folder's place stops root too
+    environment = os.environ | {
+        "PYTHONPATH": str(Path(phy.__file__).parents[1]),
+        "XDG_CACHE_HOME": str(tmp_path / "user"),
+        "NUMBA_CACHE_DIR": "",
+    }
+
+    def start(arguments):
+        script = f"from jit_caller import outer; print(*map(outer, {arguments}), len(outer.stats.cache_hits))"
+        command = [sys.executable, "-c", script]
+        return subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=subprocess.PIPE, text=True)
+
+    writers = [start([10]), start([0.25])]
+    assert [writer.communicate()[0] for writer in writers] == ["21 0\n", "1.5 0\n"]
+    assert start([10, 0.25]).communicate()[0] == "21 1.5 2\n"
+    assert list((tmp_path / "user").rglob("*.nbc"))

@@ -1,0 +1,93 @@
+import numba
+import numpy as np
+import pytest
+
+from phy import vector as v
+
+
+@numba.njit
+def integer_operations(x, y, out):
+    a, b = v.load(x, 0, 16), v.load(y, 0, 16)
+    total = a
+    total += b
+    results = (
+        total,
+        3 - a * b,
+        (a & b) | (~a ^ 5),
+        (a >> 2) + (b << 1),
+        -a,
+        v.minimum(a, b),
+        v.maximum(a, 7),
+        v.add_saturated(a, b),
+        v.subtract_saturated(a, b),
+        v.multiply_high(a, b),
+        v.select((a < b) & (a != 3), a, 1),
+        v.iota(x.dtype, 16) + v.splat(2, x.dtype, 16),
+        v.evens(a, b),
+        v.odds(a, b),
+    )
+    for row in range(len(results)):
+        v.store(out, 16 * row, results[row])
+    return v.reduce_min(a), v.reduce_max(a), v.mask_bits(a >= b)
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.uint16, np.int32])
+def test_integer_operations_match_numpy(dtype):
+    limits = np.iinfo(dtype)
+    a, b = np.random.default_rng(1).integers(limits.min, limits.max, (2, 16), dtype)
+    wide = a.astype(np.int64)
+    expected = [
+        a + b,
+        3 - a * b,
+        (a & b) | (~a ^ 5),
+        (a >> 2) + (b << 1),
+        -a,
+        np.minimum(a, b),
+        np.maximum(a, 7),
+        np.clip(wide + b, limits.min, limits.max),
+        np.clip(wide - b, limits.min, limits.max),
+        wide * b >> limits.bits,
+        np.where((a < b) & (a != 3), a, 1),
+        np.arange(2, 18),
+        np.r_[a, b][::2],
+        np.r_[a, b][1::2],
+    ]
+    out = np.zeros((len(expected), 16), dtype)
+    assert integer_operations(a, b, out) == (a.min(), a.max(), (a >= b) @ 2 ** np.arange(16))
+    np.testing.assert_array_equal(out, expected)
+
+
+@numba.njit
+def float_operations(x, y, out):
+    a, b = v.load(x, 0, 8), v.load(y, 0, 8)
+    results = (
+        v.sqrt(v.absolute(a)) / b - 0.5 * -a,
+        v.maximum(v.minimum(a, b), -1),
+        v.convert(v.convert(a * 10, np.int16), np.float32),
+        v.convert(a > 0, np.float32),
+        v.bitcast(v.bitcast(a, np.uint32) ^ 0x80000000, np.float32),
+    )
+    for row in range(len(results)):
+        v.store(out, 8 * row, results[row])
+    v.store(out, 8 * len(results), v.interleave(a, b))
+    return v.reduce_add(a)
+
+
+def test_float_operations_match_numpy():
+    a, b = np.random.default_rng(2).standard_normal((2, 8), np.float32)
+    expected = [
+        np.sqrt(np.abs(a)) / b - 0.5 * -a,
+        np.maximum(np.minimum(a, b), -1),
+        np.trunc(a * 10),
+        a > 0,
+        -a,
+        *np.c_[a, b].reshape(2, 8),
+    ]
+    out = np.zeros((len(expected), 8), np.float32)
+    assert float_operations(a, b, out) == pytest.approx(a.sum(), abs=1e-6)
+    np.testing.assert_array_equal(out, expected)
+
+
+def test_a_store_of_other_lanes_does_not_compile():
+    with pytest.raises(numba.TypingError):
+        numba.njit(lambda x: v.store(x, 0, v.splat(0, np.int16, 8)))(np.zeros(8, np.int8))

@@ -1,0 +1,52 @@
+"""Reassembly of a demanded file at a receiver."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from caching import bitcopy
+from caching.arrays import Bits, Bytes, Ints, Mask
+from caching.library import Library
+from caching.queues import Requests
+
+
+class Download:
+    """A user's estimate Ŵ_k: the cached subfiles, and the decoded bits as they come.
+
+    `files` is the demanded file, or one file for each of several deliveries side by side.
+
+    >>> from caching import Placement, Queues
+    >>> library = Library.from_files(Placement(users=2, t=1), [b"hi"])
+    >>> download = Download(0, library.cache(0), files=0)
+    >>> requests = Queues(np.array([0, 0]), library.sizes).serve(np.array([[0, 1]]), np.array([[8, 8]]))
+    >>> download.store(requests, 0, np.array([[0, 1, 1, 0, 1, 0, 0, 1]], np.uint8))
+    >>> download.file(0).tobytes(), download.missing_bits
+    (b'hi', array([0]))
+    """
+
+    def __init__(self, user: int, cache: Library, files: ArrayLike) -> None:
+        self._user = user
+        demanded = np.atleast_1d(files)
+        self._number = np.full(len(cache.sizes), len(demanded))
+        self._number[demanded] = np.arange(len(demanded))
+        sizes, held = cache.sizes[demanded], cache.places[demanded] >= 0
+        self._files = Library.laid_out(cache.placement, sizes)
+        cached = np.concatenate([cache.file(file) for file in demanded])
+        self._files.data[np.repeat(held.ravel(), -(-sizes.ravel() // 8))] = cached
+        self.missing_bits: Ints = (sizes * ~held).sum(axis=1)  # of each demanded file
+
+    def store(self, requests: Requests, position: int, bits: Bits, accepted: Mask | bool = True) -> None:
+        """Put in the `accepted` messages, [F, M], of the codewords that have this user in column `position`."""
+        lengths = requests.lengths[:, position]
+        rows = np.flatnonzero((requests.users[:, position] == self._user) & (lengths > 0) & accepted)
+        if len(bits) != len(lengths) or lengths[rows].max(initial=0) > bits.shape[1]:
+            raise ValueError(f"an array of shape {bits.shape} cannot hold these messages")
+        files, lengths = self._number[requests.files[rows, position]], lengths[rows]
+        starts = self._files.locate(
+            files, requests.subfiles[rows, position], requests.starts[rows, position], lengths
+        )
+        bitcopy.pack(np.ascontiguousarray(bits), rows, starts, lengths, self._files.data)
+        np.subtract.at(self.missing_bits, files, lengths)
+
+    def file(self, file: int) -> Bytes:
+        """The estimate of a demanded file, with zeros where bits are missing."""
+        return self._files.file(self._number[file])

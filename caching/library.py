@@ -1,0 +1,126 @@
+"""The transmitter's files and the receivers' caches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from caching import bitcopy
+from caching.arrays import Bits, Bytes, Ints, Mask
+from caching.placement import Placement
+from caching.queues import Requests
+
+
+class Store(Protocol):
+    """A library, or the part of it that one user caches."""
+
+    def read(self, requests: Requests, wanted: Mask, out: Bits) -> None:
+        """Copy the `wanted` messages, [F, G], into `out`, [F, G, M]. Raises `LookupError` if it lacks one."""
+        ...
+
+
+@dataclass(frozen=True)
+class Library:
+    """Subfiles in memory. Subfile s of file d has `sizes[d, s]` bits from byte `places[d, s]` of `data`.
+
+    A cache is a library of its own, in which the place of a subfile that it lacks is -1.
+
+    >>> library = Library.from_files(Placement(users=3, t=1), [b"abcdef", b"xyz"])
+    >>> library.cache(2).data.tobytes()
+    b'efz'
+    """
+
+    placement: Placement
+    data: Bytes
+    places: Ints
+    sizes: Ints
+
+    @classmethod
+    def from_files(cls, placement: Placement, files: Sequence[bytes]) -> Self:
+        """Cut each file into subfiles of whole bytes, as equal as they can be."""
+        lengths, parts = np.array([len(file) for file in files])[:, None], placement.subfiles
+        sizes = 8 * (lengths // parts + (np.arange(parts) < lengths % parts))
+        return cls.laid_out(placement, sizes, np.frombuffer(bytearray().join(files), np.uint8))
+
+    @classmethod
+    def random(cls, placement: Placement, subfile_bits: int, seeds: Sequence[int]) -> Self:
+        """One file of uniform bits for each seed."""
+        width = -(-subfile_bits // 8)
+        data = np.empty((len(seeds), placement.subfiles, width), np.uint8)
+        for file, seed in zip(data, seeds, strict=True):
+            file.reshape(-1)[:] = np.frombuffer(np.random.default_rng(seed).bytes(file.size), np.uint8)
+        data[..., -1:] &= 255 << (-subfile_bits % 8) & 255
+        return cls.laid_out(placement, np.full(data.shape[:2], subfile_bits), data.ravel())
+
+    @classmethod
+    def laid_out(cls, placement: Placement, sizes: Ints, data: Bytes | None = None) -> Self:
+        """Subfiles of these sizes end to end, each from a whole byte on; zeros if there is no `data`."""
+        lengths = -(-sizes // 8)
+        data = np.zeros(lengths.sum(), np.uint8) if data is None else data
+        return cls(placement, data, lengths.cumsum().reshape(sizes.shape) - lengths, sizes)
+
+    def cache(self, user: int) -> Self:
+        """The placement phase: a copy of the subfiles whose set holds the user. The paper's V_k."""
+        held = np.broadcast_to(self.placement.holds(user, np.arange(self.sizes.shape[1])), self.sizes.shape)
+        lengths = -(-self.sizes // 8)
+        kept = lengths * held
+        places = np.where(held, kept.cumsum().reshape(kept.shape) - kept, -1)
+        return type(self)(self.placement, self.data[np.repeat(held.ravel(), lengths.ravel())], places, self.sizes)
+
+    def file(self, file: int) -> Bytes:
+        """What is held of a file: its subfiles end to end, as a view."""
+        held = self.places[file] >= 0
+        start = self.places[file, held.argmax()] if held.any() else 0
+        return self.data[start : start + (-(-self.sizes[file, held] // 8)).sum()]
+
+    def read(self, requests: Requests, wanted: Mask, out: Bits) -> None:
+        """Copy the `wanted` messages, [F, G], into `out`, [F, G, M]."""
+        rows, files, subfiles, starts, lengths = _runs(requests, wanted, out)
+        bitcopy.unpack(self.data, self.locate(files, subfiles, starts, lengths), lengths, rows, _rows(out))
+
+    def locate(self, files: Ints, subfiles: Ints, starts: Ints, lengths: Ints) -> Ints:
+        """The bit of `data` at which each run begins."""
+        places = self.places[files, subfiles]
+        for at in np.flatnonzero((places < 0) | (starts < 0) | (starts + lengths > self.sizes[files, subfiles])):
+            raise LookupError(
+                f"bits {starts[at]} to {starts[at] + lengths[at]} of subfile {subfiles[at]} of file "
+                f"{files[at]} are not held here"
+            )
+        return 8 * places + starts
+
+
+@dataclass(frozen=True)
+class EndlessLibrary:
+    """Files whose queues never empty. A file's number seeds its bits, which are made as they are read.
+
+    With a `user` this is that user's cache, and refuses the subfiles that the placement does not give it.
+    """
+
+    placement: Placement
+    user: int | None = None
+
+    def cache(self, user: int) -> Self:
+        """The user's cache."""
+        return type(self)(self.placement, user)
+
+    def read(self, requests: Requests, wanted: Mask, out: Bits) -> None:
+        """Copy the `wanted` messages, [F, G], into `out`, [F, G, M]."""
+        rows, files, subfiles, starts, lengths = _runs(requests, wanted, out)
+        if self.user is not None:
+            for subfile in subfiles[~self.placement.holds(self.user, subfiles)]:
+                raise LookupError(f"subfile {subfile} is not in the cache of user {self.user}")
+        bitcopy.generate(files, subfiles, starts, lengths, rows, _rows(out))
+
+
+def _runs(requests: Requests, wanted: Mask, out: Bits) -> tuple[Ints, ...]:
+    """The wanted messages that are not empty: their rows in `out`, files, subfiles, starts and lengths."""
+    if out.shape[:2] != requests.lengths.shape or requests.lengths.max(initial=0) > out.shape[2]:
+        raise ValueError(f"an array of shape {out.shape} cannot hold these messages")
+    rows = np.flatnonzero(wanted & (requests.lengths > 0))
+    columns = requests.files, requests.subfiles, requests.starts, requests.lengths
+    return rows, *(column.ravel()[rows] for column in columns)
+
+
+def _rows(out: Bits) -> Bits:
+    return out.reshape((out.shape[0] * out.shape[1], out.shape[2]), copy=False)

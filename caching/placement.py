@@ -1,0 +1,52 @@
+"""The placement of Maddah-Ali and Niesen."""
+
+from dataclasses import dataclass
+from math import comb
+
+from caching import subsets
+from caching.arrays import Ints, Mask
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Each file is cut into one subfile for each set of t users, and just those users cache it.
+
+    A subfile is named by its set's rank (`caching.subsets`). The paper calls it the queue Q_{d,G}.
+
+    >>> placement = Placement(users=4, t=2)
+    >>> placement.subfiles, placement.cached_share
+    (6, 0.5)
+    """
+
+    users: int
+    t: int
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.t < self.users <= subsets.MAX_USERS:
+            raise ValueError(
+                f"a placement needs 0 ≤ t < users ≤ {subsets.MAX_USERS}, not t = {self.t}, users = {self.users}"
+            )
+
+    @property
+    def subfiles(self) -> int:
+        """C(K, t)."""
+        return comb(self.users, self.t)
+
+    @property
+    def missing_subfiles(self) -> int:
+        """C(K − 1, t): how many subfiles of a file a cache lacks."""
+        return comb(self.users - 1, self.t)
+
+    @property
+    def groups(self) -> int:
+        """C(K, t + 1): the sets of users that one XOR payload can serve."""
+        return comb(self.users, self.t + 1)
+
+    @property
+    def cached_share(self) -> float:
+        """M/(R D) = t/K."""
+        return self.t / self.users
+
+    def holds(self, user: int, subfiles: Ints) -> Mask:
+        """Whether the user caches each of these subfiles."""
+        return subsets.contains(subfiles, self.t, user)

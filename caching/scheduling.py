@@ -1,0 +1,133 @@
+"""Who is served in each block.
+
+`quality`, [B, K], is larger for a stronger channel. `lots`, [B, K], are public uniform numbers in [0, 1) that
+break ties, so that no user is favoured by its number. A group lists its strongest user first.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numba
+import numpy as np
+
+from caching import subsets
+from caching.arrays import Floats, Ints, Mask
+
+
+@dataclass(frozen=True)
+class Service:
+    """S slots in the order of time: in which block, for which group and for how many channel uses."""
+
+    blocks: Ints  # [S]
+    groups: Ints  # [S, G]
+    uses: Ints  # [S]
+
+    def take(self, slots: Ints | Mask) -> Self:
+        """The chosen slots."""
+        return type(self)(self.blocks[slots], self.groups[slots], self.uses[slots])
+
+
+class Scheduler(Protocol):
+    """A rule that sees the present state alone."""
+
+    def serve(self, quality: Floats, lots: Floats) -> Service:
+        """The slots of B blocks."""
+        ...
+
+
+def strongest(quality: Floats, size: int, lots: Floats | None = None) -> Ints:
+    """The paper's G^{t+1}(s): the `size` strongest users of each block, [B, K] to [B, size].
+
+    Without `lots`, a tie goes to the lower user.
+
+    >>> strongest(np.array([[0.3, 2.0, 1.1]]), 2)
+    array([[1, 2]])
+    """
+    return np.lexsort((-quality,) if lots is None else (lots, -quality))[:, :size]
+
+
+@dataclass(frozen=True)
+class Opportunistic:
+    """The t + 1 strongest users get the block."""
+
+    size: int
+    block_length: int
+
+    def serve(self, quality: Floats, lots: Floats) -> Service:
+        blocks = np.arange(len(quality))
+        return Service(blocks, strongest(quality, self.size, lots), np.full_like(blocks, self.block_length))
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """t + 1 users, drawn uniformly from those whose quality reaches the threshold. With fewer, silence."""
+
+    size: int
+    block_length: int
+    threshold: float
+
+    def serve(self, quality: Floats, lots: Floats) -> Service:
+        eligible = quality >= self.threshold
+        blocks = np.flatnonzero(eligible.sum(axis=1) >= self.size)
+        groups = strongest(eligible[blocks] * 1.0, self.size, lots[blocks])
+        return _ordered(Service(blocks, groups, np.full_like(blocks, self.block_length)), quality, lots)
+
+
+@dataclass(frozen=True)
+class TimeSharing:
+    """Every group gets an equal share of each block, and the groups take the remainder in turn.
+
+    The turn moves on every `span` blocks, so a codeword over that many blocks has slots of one length.
+    """
+
+    size: int
+    block_length: int
+    span: int = 1
+
+    def serve(self, quality: Floats, lots: Floats) -> Service:
+        service = every_group(quality, lots, self.size, 0)
+        count = len(service.blocks) // max(len(quality), 1)
+        share, remainder = divmod(self.block_length, count)
+        turn = (lots[service.blocks // self.span * self.span, 0] * count).astype(np.int64)
+        longer = (np.arange(len(turn)) + turn) % count < remainder
+        return Service(service.blocks, service.groups, share + longer)
+
+
+def every_group(quality: Floats, lots: Floats, size: int, uses: int) -> Service:
+    """One slot for each group in each block, by block and then by rank."""
+    groups = subsets.all_sets(quality.shape[1], size)
+    blocks = np.repeat(np.arange(len(quality)), len(groups))
+    service = Service(blocks, np.tile(groups, (len(quality), 1)), np.full_like(blocks, uses))
+    return _ordered(service, quality, lots)
+
+
+def _ordered(service: Service, quality: Floats, lots: Floats) -> Service:
+    members = service.blocks[:, None], service.groups
+    order = strongest(quality[members], service.groups.shape[1], lots[members])
+    return Service(service.blocks, np.take_along_axis(service.groups, order, 1), service.uses)
+
+
+@numba.njit(cache=True, nogil=True)
+def max_weight(offers: Ints, groups: Ints, backlog: Ints) -> Ints:
+    """Queue-aware scheduling: each block serves the group with the largest Σ_k backlog × bits it would get.
+
+    `offers` and `groups`, [B, C, G], are what each of the C groups could carry in each block, and to whom.
+    `backlog`, [C, K], holds the bits that wait for each user in each group, and is drawn down. The result,
+    [B], is the group's rank, or -1 where no group would get a bit.
+    """
+    chosen = np.full(len(offers), -1)
+    for block in range(len(offers)):
+        best = 0.0
+        for group in range(offers.shape[1]):
+            weight = 0.0
+            for j in range(offers.shape[2]):
+                waiting = backlog[group, groups[block, group, j]]
+                weight += float(waiting) * min(waiting, offers[block, group, j])
+            if weight > best:
+                best, chosen[block] = weight, group
+        group = chosen[block]
+        if group >= 0:
+            for j in range(offers.shape[2]):
+                user = groups[block, group, j]
+                backlog[group, user] -= min(backlog[group, user], offers[block, group, j])
+    return chosen

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from phy.errors import InputError
 from phy.slots import offsets
 
 MAX_SIZE = 1 << 20  # rows, and columns
-MAX_ONES = 1 << 23
+MAX_ONES = 1 << 22
 
 
 def check_size(rows: int, columns: int, ones: int = 0) -> None:
@@ -76,7 +77,7 @@ class ParityCheck:
             raise InputError(
                 f"a parity-check matrix holds 0 and 1, not {values[at]} at [{row[at]}, {column[at]}]"
             )
-        return cls._from_ones(matrix.shape, row, column, punctured)
+        return cls.from_ones(matrix.shape, row, column, punctured)
 
     @classmethod
     def from_shifts(cls, shifts: ArrayLike, lifting: int, *, punctured: ArrayLike = ()) -> Self:
@@ -99,17 +100,18 @@ class ParityCheck:
         lane = np.arange(size)
         row = block_row * size + lane
         column = block_column * size + (lane + base[block_row, block_column]) % size
-        return cls._from_ones(shape, row.ravel(), column.ravel(), punctured, QuasiCyclic(base, size))
+        return cls.from_ones(shape, row.ravel(), column.ravel(), punctured, QuasiCyclic(base, size))
 
     @classmethod
-    def _from_ones(
+    def from_ones(
         cls,
         shape: tuple[int, int],
         row: Ints,
         column: Ints,
-        punctured: ArrayLike,
+        punctured: ArrayLike = (),
         quasi_cyclic: QuasiCyclic | None = None,
     ) -> Self:
+        """For builders inside this package: from the positions of the ones, trusted to be valid and distinct."""
         unsent = np.unique(_as_integers(punctured, "punctured"))
         for outside in unsent[(unsent < 0) | (unsent >= shape[1])][:1]:
             raise InputError(f"punctured column {outside} is not in 0..{shape[1] - 1}")
@@ -128,6 +130,16 @@ class ParityCheck:
     def transmitted(self) -> NDArray[np.int32]:
         """The columns that are sent, in rising order."""
         return np.delete(np.arange(self.columns, dtype=np.int32), self.punctured)
+
+    def row_lists(self) -> list[list[int]]:
+        """The columns in which each row has a one."""
+        return _lists(self.first, self.indices)
+
+    def column_lists(self) -> list[list[int]]:
+        """The rows in which each column has a one."""
+        rows = np.repeat(np.arange(self.rows), np.diff(self.first))
+        first = offsets(np.bincount(self.indices, minlength=self.columns))
+        return _lists(first, rows[np.argsort(self.indices, kind="stable")])
 
     def to_sparse(self) -> Any:
         """H as a `scipy.sparse.csr_array` of uint8."""
@@ -162,6 +174,11 @@ class ParityCheck:
         parts += [f"Z = {self.quasi_cyclic.lifting}"] if self.quasi_cyclic else []
         parts += [f"{len(self.punctured)} punctured"] if len(self.punctured) else []
         return f"ParityCheck({', '.join(parts)})"
+
+
+def _lists(first: NDArray[np.integer], indices: NDArray[np.integer]) -> list[list[int]]:
+    values = indices.tolist()
+    return [values[start:end] for start, end in pairwise(first.tolist())]
 
 
 def _as_array(values: ArrayLike, name: str) -> NDArray[Any]:

@@ -1,0 +1,131 @@
+"""A systematic encoder for any parity-check matrix."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from coding.ldpc.elimination import Elimination, Indices, eliminate
+from coding.ldpc.matrix import ParityCheck
+from phy.arrays import Bits
+from phy.errors import InputError
+from phy.jit import kernel
+from phy.slots import offsets
+
+_LANES = 64  # frames encoded at once, one in each bit of a machine word
+
+
+class Encoder:
+    """Encodes the code of any parity-check matrix, without a generator matrix.
+
+    `k` is the number of columns less the rank. The message appears in the columns `information`, which
+    elimination finds; they are the first k in the usual standard codes.
+
+    >>> repetition = Encoder(ParityCheck.from_array([[1, 1, 0], [0, 1, 1], [1, 0, 1]]))
+    >>> repetition.k, repetition.information
+    (1, array([0], dtype=int32))
+    >>> repetition.encode([[0], [1]])
+    array([[0, 0, 0],
+           [1, 1, 1]], dtype=uint8)
+    """
+
+    def __init__(self, matrix: ParityCheck) -> None:
+        self.matrix = matrix
+        self._elimination = eliminate(matrix)
+        parity = np.concatenate((self._elimination.pivot_columns, self._elimination.gap_columns))
+        self.information = np.delete(np.arange(matrix.columns, dtype=np.int32), parity)
+        self.k = len(self.information)
+        if self.k == 0:
+            raise InputError(
+                f"{matrix} has full column rank, so it carries no information; is it transposed?"
+            )
+        self._program = _program(matrix, self._elimination)
+
+    def encode(self, bits: ArrayLike) -> Bits:
+        """Messages to codewords, punctured columns included: [..., k] to [..., columns]."""
+        given = np.asarray(bits)
+        if given.shape[-1:] != (self.k,):
+            raise InputError(f"messages of this code have shape [..., {self.k}], not {list(given.shape)}")
+        if given.max(initial=0) > 1 if given.dtype == np.uint8 else not np.isin(given, (0, 1)).all():
+            raise InputError("messages must hold only 0 and 1")
+        messages = np.require(given, np.uint8, "CW").reshape(-1, self.k)
+        words = np.empty((len(messages), self.matrix.columns), np.uint8)
+        cells = np.empty(self.matrix.columns + len(self._elimination.gap_rows), np.uint64)
+        plane = np.empty(self.matrix.columns, np.uint8)
+        for start in range(0, len(messages), _LANES):
+            cells.fill(0)
+            _slice(
+                messages[start : start + _LANES],
+                self.information.view(np.uint32),
+                plane,
+                cells.view(np.uint8),
+            )
+            _run(*self._program, cells)
+            _unslice(cells.view(np.uint8), plane, words[start : start + _LANES])
+        return words.reshape(*given.shape[:-1], self.matrix.columns)
+
+
+def _program(matrix: ParityCheck, solved: Elimination) -> tuple[NDArray[np.uint32], ...]:
+    """The encoder as steps `cell[targets[i]] ^= XOR of cell[sources[first[i]:first[i + 1]]]`.
+
+    The cells are the columns, then the gap's syndrome. A pivot is among its own sources, so the same step
+    serves before and after the gap columns are known.
+    """
+
+    def checks(targets: Indices, rows: Indices) -> tuple[NDArray[np.integer], ...]:
+        lengths = np.diff(matrix.first)[rows]
+        edges = np.repeat(matrix.first[rows] - offsets(lengths)[:-1], lengths) + np.arange(lengths.sum())
+        return targets, lengths, matrix.indices[edges]
+
+    stages = [checks(solved.pivot_columns, solved.pivot_rows)]
+    if len(solved.gap_columns):
+        syndrome = matrix.columns + np.arange(len(solved.gap_rows), dtype=np.int32)
+        terms = np.broadcast_to(syndrome, solved.inverse.shape)[solved.inverse.view(bool)]
+        dense = solved.gap_columns, np.count_nonzero(solved.inverse, axis=1), terms
+        stages += [checks(syndrome, solved.gap_rows), dense, stages[0]]
+    targets, lengths, sources = (np.concatenate(parts) for parts in zip(*stages, strict=True))
+    # Unsigned indices spare numba its test for negative ones.
+    return targets.astype(np.uint32), offsets(lengths).astype(np.uint32), sources.astype(np.uint32)
+
+
+@kernel
+def _slice(messages: Bits, columns: NDArray[np.uint32], plane: Bits, cell_bytes: Bits) -> None:
+    """Put frame f in bit f of each cell. Eight frames meet in a byte first, since that loop vectorises."""
+    frames, k = messages.shape
+    for byte in range((frames + 7) // 8):
+        for i in range(k):
+            plane[i] = 0
+        for bit in range(min(8, frames - 8 * byte)):
+            message, mask = messages[8 * byte + bit], np.uint8(1 << bit)
+            for i in range(k):
+                plane[i] |= mask if message[i] else np.uint8(0)
+        lane = cell_bytes[byte:]
+        for i in range(k):
+            lane[8 * columns[i]] = plane[i]
+
+
+@kernel
+def _run(
+    targets: NDArray[np.uint32],
+    first: NDArray[np.uint32],
+    sources: NDArray[np.uint32],
+    cells: NDArray[np.uint64],
+) -> None:
+    for step in range(len(targets)):
+        value = cells[targets[step]]
+        source, end = first[step], first[step + 1]
+        while source < end:
+            value ^= cells[sources[source]]
+            source = np.uint32(source + 1)
+        cells[targets[step]] = value
+
+
+@kernel
+def _unslice(cell_bytes: Bits, plane: Bits, words: Bits) -> None:
+    frames, columns = words.shape
+    for byte in range((frames + 7) // 8):
+        lane = cell_bytes[byte:]
+        for i in range(columns):
+            plane[i] = lane[8 * i]
+        for bit in range(min(8, frames - 8 * byte)):
+            word, mask = words[8 * byte + bit], np.uint8(1 << bit)
+            for i in range(columns):
+                word[i] = np.uint8(plane[i] & mask) != 0

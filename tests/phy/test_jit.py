@@ -45,8 +45,9 @@ def call(tmp_path, monkeypatch):
         (tmp_path / "jit_caller.py").write_text(CALLER)
         importlib.invalidate_caches()
         outer = importlib.import_module("jit_caller").outer
+        result = outer(10)
         del sys.modules["jit_caller"], sys.modules["jit_callee"]
-        return outer(10), bool(outer.stats.cache_hits)
+        return result, bool(outer.stats.cache_hits)
 
     return run
 

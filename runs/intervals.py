@@ -53,7 +53,12 @@ def file_error_interval(tally: Tally, user: int = -1, *, computed: bool = False)
     """The share of deliveries in which the user, or any user, did not get its file."""
     errors, trials = float(tally.file_errors[user]), tally.trials
     squares = float(tally.file_errors_squared[user])
-    return _Ratio(trials, errors, trials, squares, errors, trials, group=1).interval(computed)
+    interval = _Ratio(trials, errors, trials, squares, errors, trials, group=1).interval(computed)
+    if computed and trials:
+        # Queues left unfinished are counted, not computed: a rare one may not have shown in the variance.
+        unfinished = binomial_interval(float(tally.unfinished[user]), trials)
+        return interval._replace(high=max(interval.high, unfinished.high))
+    return interval
 
 
 def rate_interval(tally: Tally, user: int = -1) -> Interval:
@@ -71,11 +76,8 @@ def rate_interval(tally: Tally, user: int = -1) -> Interval:
     return Interval(credit / uses, max(credit - margin, 0.0) / uses, (credit + margin) / uses)
 
 
-def equivalent_errors(tally: Tally, *, files: bool = False) -> float:
+def equivalent_errors(tally: Tally) -> float:
     """How many independent rare errors would give the precision that these computed probabilities have."""
-    if files:
-        errors, trials = float(tally.file_errors[-1]), tally.trials
-        return _Ratio(trials, errors, trials, float(tally.file_errors_squared[-1]), errors, trials, 1).count()
     return _decodes(tally, -1).count()
 
 

@@ -1,0 +1,196 @@
+"""Format 1: `Contents` as HDF5 datasets. docs/archives.md describes the layout.
+
+Everything but the small attributes lies in checksummed chunks, so damage is noticed and never read as counts.
+"""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from phy.errors import InputError
+from runs.archive.contents import Contents
+from runs.archive.stream import FAILURES, LinkFacts, Stream, StreamKey
+from runs.archive.sweep import StoredCell, Sweep
+from runs.link.tally import Tally
+
+FORMAT = "cachelink"
+VERSION = 1
+FILTERS = {"compression": "gzip", "compression_opts": 1, "fletcher32": True}
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_DESCRIBED = ("name", "seed", "fingerprint", "versions", "axes", "given", "fixed", "common")
+_TOTALS = [f.name for f in fields(Tally) if f.type in (int, float) or f.name == "recovered"]
+_BY_USER = [f.name for f in fields(Tally) if f.name not in _TOTALS]
+
+Columns = dict[str, NDArray[Any]]
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[h5py.File]:
+    """An archive for reading. Whatever is wrong with it, then or while it is read, raises `InputError`."""
+    try:
+        raw = open(path, "rb")  # noqa: SIM115 (closed below, outside this try)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+    # Through a file object HDF5 takes no lock and keeps to this version, whatever a writer puts in its place.
+    with raw:
+        if raw.read(len(_SIGNATURE)) != _SIGNATURE:
+            raise InputError(f"{path} is not a cachelink archive: it is not an HDF5 file, or is damaged")
+        try:
+            with h5py.File(raw, "r") as file:
+                _check_format(file, path)
+                yield file
+        except InputError:
+            raise
+        except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            raise InputError(f"{path} is damaged: {error}") from None
+
+
+def is_hdf5(path: str | Path) -> bool:
+    """Whether there is a file at `path` that starts as archives do."""
+    try:
+        if not Path(path).is_file():
+            return False
+        with open(path, "rb") as file:
+            return file.read(len(_SIGNATURE)) == _SIGNATURE
+    except (OSError, ValueError):
+        return False
+
+
+def write_contents(file: h5py.File, contents: Contents) -> None:
+    """Fill an empty file."""
+    file.attrs["format"] = np.bytes_(FORMAT)
+    file.attrs["format_version"] = VERSION
+    attachments = file.create_group("attachments")
+    for index, sweep in enumerate(contents.sweeps):
+        _write_sweep(file.create_group(f"experiments/{index}"), sweep, attachments)
+    streams = list(contents.streams.values())
+    _write_columns(file.create_group("counts"), _stream_columns(streams))
+    cut = [stream for stream in streams if stream.partial_trials]
+    numbers = np.array([stream.key.number() for stream in cut], np.int64)
+    _write_columns(file.create_group("resume"), {"stream": numbers} | _tally_columns([s.whole for s in cut]))
+
+
+def read_contents(file: h5py.File) -> Contents:
+    """All but the trace."""
+    experiments = file["experiments"]
+    sweeps = [_read_sweep(experiments[str(i)], file["attachments"]) for i in range(len(experiments))]
+    counts, resume = ({name: data[()] for name, data in file[part].items()} for part in ("counts", "resume"))
+    whole = dict(zip(resume["stream"].tolist(), _read_tallies(resume), strict=True))
+    streams = {}
+    for row, tally in enumerate(_read_tallies(counts)):
+        point, fingerprint, method, reason = (
+            counts[name][row].decode() for name in ("point", "fingerprint", "method", "stop_reason")
+        )
+        key = StreamKey(point, int(counts["seed"][row]), fingerprint)
+        streams[key] = Stream(
+            key=key,
+            tally=tally,
+            whole=whole.get(int(counts["stream"][row]), tally),
+            batches=int(counts["batches"][row]),
+            link=LinkFacts(method, *(int(counts[name][row]) for name in LinkFacts._fields[1:])),
+            stop_reason=reason,
+            failures=tuple((batch, trial) for batch, trial in counts["failures"][row].tolist() if batch >= 0),
+            theory_rate=float(counts["theory_rate"][row]) if counts["theory_done"][row] else None,
+        )
+    return Contents(sweeps, streams)
+
+
+def _check_format(file: h5py.File, path: Path) -> None:
+    name = file.attrs["format"] if "format" in file.attrs else None  # noqa: SIM401 (`get` hides damage)
+    if not isinstance(name, bytes | str) or name not in (FORMAT, FORMAT.encode()):
+        raise InputError(f"{path} is an HDF5 file, but not a cachelink archive")
+    if (version := int(file.attrs["format_version"])) > VERSION:
+        raise InputError(
+            f"{path} has the newer format version {version}, and this cachelink reads up to {VERSION}: upgrade it"
+        )
+
+
+def _write_sweep(group: h5py.Group, sweep: Sweep, attachments: h5py.Group) -> None:
+    # Users' file names are values, never HDF5 names, in which a slash or a dot has a meaning.
+    digests = {name: hashlib.sha256(data).hexdigest() for name, data in sweep.attachments.items()}
+    for name, digest in digests.items():
+        if digest not in attachments:
+            _write_columns(attachments, {digest: np.frombuffer(sweep.attachments[name], np.uint8)})
+    description = {name: getattr(sweep, name) for name in _DESCRIBED} | {"attachments": digests}
+    texts = {"toml": sweep.toml, "description": json.dumps(description), "cells": json.dumps(sweep.cells)}
+    _write_columns(group, {name: _texts([text]) for name, text in texts.items()})
+
+
+def _read_sweep(group: h5py.Group, attachments: h5py.Group) -> Sweep:
+    description = json.loads(group["description"][0])
+    return Sweep(
+        **{name: description[name] for name in _DESCRIBED},
+        toml=group["toml"][0].decode(),
+        attachments={
+            name: attachments[sha][()].tobytes() for name, sha in description["attachments"].items()
+        },
+        cells=[StoredCell(*cell) for cell in json.loads(group["cells"][0])],
+    )
+
+
+def _stream_columns(streams: Sequence[Stream]) -> Columns:
+    failures = np.full((len(streams), FAILURES, 2), -1, np.int64)
+    for row, stream in enumerate(streams):
+        if stream.failures:
+            failures[row, : len(stream.failures)] = stream.failures
+    return {
+        "stream": np.array([s.key.number() for s in streams], np.int64),
+        "point": _texts([s.key.point for s in streams]),
+        "seed": np.array([s.key.seed for s in streams], np.int64),
+        "fingerprint": _texts([s.key.fingerprint for s in streams]),
+        "method": _texts([s.link.method for s in streams]),
+        "blocks_per_trial": np.array([s.link.blocks_per_trial for s in streams], np.int64),
+        "trials_per_batch": np.array([s.link.trials_per_batch for s in streams], np.int64),
+        "batches": np.array([s.batches for s in streams], np.int64),
+        "stop_reason": _texts([s.stop_reason for s in streams]),
+        "failures": failures,
+        "theory_rate": np.array([math.nan if s.theory_rate is None else s.theory_rate for s in streams]),
+        "theory_done": np.array([s.theory_rate is not None for s in streams], np.uint8),
+    } | _tally_columns([s.tally for s in streams])
+
+
+def _tally_columns(tallies: Sequence[Tally]) -> Columns:
+    """Column 0 is the total and column k is user k; points with fewer users are padded with zeros."""
+    users = np.array([len(tally.errors) - 1 for tally in tallies], np.int64)
+    columns = {"users": users} | {name: np.array([getattr(t, name) for t in tallies]) for name in _TOTALS}
+    rows = np.repeat(np.arange(len(users)), users + 1)
+    places = np.array([place for count in users.tolist() for place in (*range(1, count + 1), 0)], np.int64)
+    empty = Tally.zero(0)
+    for name in _BY_USER:
+        columns[name] = np.zeros((len(users), users.max(initial=0) + 1), getattr(empty, name).dtype)
+        if tallies:
+            columns[name][rows, places] = np.concatenate([getattr(tally, name) for tally in tallies])
+    return columns
+
+
+def _read_tallies(columns: Columns) -> list[Tally]:
+    totals = {
+        name: list(columns[name]) if name == "recovered" else columns[name].tolist() for name in _TOTALS
+    }
+    tallies = []
+    for row, users in enumerate(columns["users"].tolist()):
+        order = np.array([*range(1, users + 1), 0])
+        by_user = {name: columns[name][row][order] for name in _BY_USER}
+        tallies.append(Tally(**{name: values[row] for name, values in totals.items()}, **by_user))
+    return tallies
+
+
+def _write_columns(group: h5py.Group, columns: Columns) -> None:
+    for name, values in columns.items():
+        group.create_dataset(name, data=values, **(FILTERS if values.size else {}))
+
+
+def _texts(texts: Sequence[str]) -> NDArray[np.bytes_]:
+    """UTF-8 at a fixed length: strings of variable length lie in a heap that has no checksum."""
+    encoded = [text.encode() for text in texts]
+    return np.array(encoded, h5py.string_dtype("utf-8", max([1, *map(len, encoded)])))

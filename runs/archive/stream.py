@@ -1,0 +1,75 @@
+"""The counts of one point under one seed and one version of the code."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+from runs.link.tally import BatchResult, Tally
+
+FAILURES = 16  # failed trials kept for `replay`
+UNFINISHED = "unfinished"
+SKIPPED = "skipped"
+
+
+class StreamKey(NamedTuple):
+    """What decides every random number of a stream."""
+
+    point: str
+    seed: int
+    fingerprint: str
+
+    def number(self) -> int:
+        """A 63-bit hash that names the stream in every archive."""
+        digest = hashlib.sha256(f"{self.point} {self.seed} {self.fingerprint}".encode()).digest()
+        return int.from_bytes(digest[:8], "big") >> 1
+
+
+class LinkFacts(NamedTuple):
+    """What a worker found out about a point's link. The defaults mean that it never ran."""
+
+    method: str = ""
+    blocks_per_trial: int = 0
+    trials_per_batch: int = 0
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A prefix of the stream's trials: `batches` whole batches, then perhaps the start of the next.
+
+    `whole` leaves out that last part, so that a longer run can add the batch in full and reach, to the last
+    bit, the sums of a run that never stopped.
+    """
+
+    key: StreamKey
+    tally: Tally
+    whole: Tally
+    batches: int = 0
+    link: LinkFacts = LinkFacts()  # noqa: RUF009 (immutable)
+    stop_reason: str = UNFINISHED
+    failures: tuple[tuple[int, int], ...] = ()  # (batch, trial)
+    theory_rate: float | None = None  # NaN: there is none. None: not computed yet.
+
+    @classmethod
+    def empty(cls, key: StreamKey, users: int) -> Self:
+        """The stream before its first trial."""
+        zero = Tally.zero(users)
+        return cls(key, zero, zero)
+
+    @property
+    def computed(self) -> bool:
+        """Whether the errors are sums of computed probabilities."""
+        return self.link.method == "ensemble"
+
+    @property
+    def partial_trials(self) -> int:
+        """The trials that `tally` holds of batch number `batches`."""
+        return self.tally.trials - self.whole.trials
+
+    def extended(self, result: BatchResult) -> Self:
+        """With batch number `batches`, or a longer start of it, added."""
+        tally = self.whole + result.tally
+        new = [(self.batches, int(trial)) for trial in result.failures if trial >= self.partial_trials]
+        grown = replace(self, tally=tally, failures=(*self.failures, *new)[:FAILURES])
+        if result.tally.trials < self.link.trials_per_batch:
+            return grown
+        return replace(grown, whole=tally, batches=self.batches + 1)

@@ -1,0 +1,96 @@
+"""An experiment as an archive keeps it: plain values that need no schema to be understood."""
+
+import math
+from dataclasses import dataclass, field
+from importlib import metadata
+from platform import python_version
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+if TYPE_CHECKING:
+    from runs.experiment.experiment import Experiment
+    from runs.experiment.reader import Overrides
+
+Settings = dict[str, Any]  # by dotted key
+
+_PACKAGES = ("cachelink", "numpy", "scipy", "numba", "llvmlite", "scikit-commpy", "h5py")
+
+
+class StoredCell(NamedTuple):
+    """A point's key, and those of the cell's settings that are not the same throughout the sweep."""
+
+    point: str
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One experiment that was run into an archive."""
+
+    name: str = field(compare=False)
+    seed: int
+    toml: str
+    fingerprint: str
+    versions: dict[str, str]
+    attachments: dict[str, bytes]
+    axes: dict[str, list[Any]]
+    given: list[str]  # the keys that the user set; the others are defaults or follow from these
+    fixed: Settings  # the keys with one value wherever they apply; None is "not set"
+    common: Settings  # the settings that every cell has
+    cells: list[StoredCell]
+
+    @classmethod
+    def of(cls, experiment: "Experiment", fingerprint: str) -> Self:
+        """The record of an experiment that today's code runs."""
+        from runs.experiment.schema import DEFAULTS, POINT_SECTIONS, applies
+
+        keys = [key for key in DEFAULTS if key.partition(".")[0] in POINT_SECTIONS]
+        snr_db = experiment.given.get("channel.snr_db")
+        cells = [_with_snr(cell.point.settings(), snr_db) | cell.values for cell in experiment.cells]
+        complete = [DEFAULTS | cell for cell in cells]
+        fixed = {}
+        for key in keys:
+            found = [cell.get(key) for cell, full in zip(cells, complete, strict=True) if applies(key, full)]
+            if found and found.count(found[0]) == len(found):
+                fixed[key] = found[0]
+        common = {key: value for key, value in cells[0].items() if all(c.get(key) == value for c in cells)}
+        return cls(
+            name=experiment.name.encode(errors="replace").decode(),
+            seed=experiment.seed,
+            toml=experiment.to_toml(),
+            fingerprint=fingerprint,
+            versions=package_versions(),
+            attachments=experiment.attachments,
+            axes=experiment.axes,
+            given=[key for key in keys if key in experiment.given],
+            fixed=fixed,
+            common=common,
+            cells=[
+                StoredCell(cell.point.key, {k: value for k, value in settings.items() if k not in common})
+                for cell, settings in zip(experiment.cells, cells, strict=True)
+            ],
+        )
+
+    def experiment(self, overrides: "Overrides" = ()) -> "Experiment":
+        """The experiment as today's schema reads it."""
+        from runs.experiment.experiment import parse_experiment
+
+        return parse_experiment(self.toml, self.name, self.attachments, overrides)
+
+
+def package_versions() -> dict[str, str]:
+    """The versions of Python and of the packages that results pass through."""
+    versions = {"python": python_version()}
+    for package in _PACKAGES:
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            versions[package] = "not installed"
+    return versions
+
+
+def _with_snr(settings: Settings, given: Any) -> Settings:
+    """With both ways of writing the power, so that sweeps which differ in that alone can share a table."""
+    if "channel.power" not in settings:
+        return settings
+    exact = given if isinstance(given, float) else round(10 * math.log10(settings["channel.power"]), 9)
+    return settings | {"channel.snr_db": exact}

@@ -158,16 +158,17 @@ class ParityCheck:
         return running[..., self.first[1:]] ^ running[..., self.first[:-1]]
 
     @cached_property
-    def _digest(self) -> bytes:
+    def digest(self) -> str:
+        """A hash of the contents, the same however the matrix was stored."""
         lifting = self.quasi_cyclic.lifting if self.quasi_cyclic else 0
         sizes = np.array([self.rows, self.columns, lifting])
-        return hashlib.sha256(np.concatenate((sizes, self.first, self.indices, self.punctured)).data).digest()
+        return hashlib.sha256(np.concatenate((sizes, self.first, self.indices, self.punctured)).data).hexdigest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ParityCheck) and self._digest == other._digest
+        return isinstance(other, ParityCheck) and self.digest == other.digest
 
     def __hash__(self) -> int:
-        return hash(self._digest)
+        return hash(self.digest)
 
     def __repr__(self) -> str:
         parts = [f"{self.rows} rows", f"{self.columns} columns", f"{len(self.indices)} ones"]

@@ -75,20 +75,16 @@ class Threshold:
 
 @dataclass(frozen=True)
 class TimeSharing:
-    """Every group gets an equal share of each block, and the groups take the remainder in turn.
-
-    The turn moves on every `span` blocks, so a codeword over that many blocks has slots of one length.
-    """
+    """Every group gets an equal share of each block. The lots say which groups get the remainder."""
 
     size: int
     block_length: int
-    span: int = 1
 
     def serve(self, quality: Floats, lots: Floats) -> Service:
         service = every_group(quality, lots, self.size, 0)
         count = len(service.blocks) // max(len(quality), 1)
         share, remainder = divmod(self.block_length, count)
-        turn = (lots[service.blocks // self.span * self.span, 0] * count).astype(np.int64)
+        turn = (lots[service.blocks, 0] * count).astype(np.int64)
         longer = (np.arange(len(turn)) + turn) % count < remainder
         return Service(service.blocks, service.groups, share + longer)
 

@@ -49,6 +49,10 @@ class GaussianSlots:
         """The same slots as one served user sees them: G = 1."""
         return replace(self, fading=self.fading[:, position : position + 1])
 
+    def pick(self, slots: Ints, positions: Ints) -> Self:
+        """The chosen slots, each as the served user in its own position sees it: G = 1."""
+        return replace(self.take(slots), fading=self.fading[slots, positions][:, None])
+
 
 @dataclass(frozen=True)
 class DiscreteSlots:
@@ -73,6 +77,13 @@ class DiscreteSlots:
     def column(self, position: int) -> Self:
         """The same slots as one served user sees them: G = 1."""
         return replace(self, transitions=self.transitions[:, position : position + 1])
+
+    def pick(self, slots: Ints, positions: Ints) -> Self:
+        """The chosen slots, each as the served user in its own position sees it: G = 1."""
+        served = self.transitions.shape[1]
+        pairs, kind = np.unique(self.kind[slots] * served + positions, return_inverse=True)
+        old, position = np.divmod(pairs, served)
+        return type(self)(self.uses[slots], kind, self.transitions[old, position][:, None], self.input_law[old])
 
 
 Slots = GaussianSlots | DiscreteSlots

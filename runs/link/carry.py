@@ -1,0 +1,99 @@
+"""The private half of the link: XOR payload -> codeword -> channel -> side information -> bits."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from caching.library import Store
+from caching.messages import payload, side_information
+from coding.frames import Decoded, Messages
+from coding.protocols import Code, Codebooks
+from phy.arrays import Bits, Ints, Symbols
+from phy.jit import kernel
+from phy.transmit import transmit
+from runs.link.plan import Plan
+
+# Codewords move through the link in pieces of about this size, which bounds the memory.
+_PIECE_USES, _PIECE_BITS = 1 << 18, 1 << 24
+
+# Applied to the messages, [F, G, M], on both sides: this is where `deliver` appends its CRC.
+Framing = Callable[[Messages], Messages]
+
+
+@dataclass(frozen=True)
+class Transmission:
+    """What the transmitter did. Receivers get `codebooks`, which is public, and nothing else of it."""
+
+    codebooks: Codebooks
+    messages: Messages
+    symbols: Symbols
+
+
+@dataclass(frozen=True)
+class Reception:
+    """What the receivers in one column of the groups saw, knew and decoded."""
+
+    output: Symbols
+    side_information: Messages
+    decoded: Decoded
+
+
+def pieces(plan: Plan) -> Iterator[Plan]:
+    """The plan's codewords, a bounded number at a time."""
+    uses, bits = np.diff(plan.frames.first_symbol()).max(), plan.frames.bits.max() * plan.frames.bits.shape[1]
+    most = max(min(_PIECE_USES // uses, _PIECE_BITS // bits), 1)
+    if len(plan) <= most:
+        yield plan
+    else:
+        yield from map(plan.take, np.array_split(np.arange(len(plan)), -(-len(plan) // most)))
+
+
+def send(code: Code, plan: Plan, library: Store, framing: Framing = lambda messages: messages) -> Transmission:
+    """Read the messages from the library, and encode them."""
+    codebooks = code.codebooks(plan.frames)
+    messages = framing(Messages(*payload(library, plan.requests)))
+    return Transmission(codebooks, messages, codebooks.encode(messages))
+
+
+def listen(plan: Plan, symbols: Symbols) -> Iterator[Symbols]:
+    """The channel outputs of the receivers in each column of the groups."""
+    keys, slots = plan.noise_keys(), np.diff(plan.frames.first_slot)
+    for position in range(keys.shape[1]):
+        yield transmit(plan.frames.slots, symbols, np.repeat(_active(plan, position), slots), keys[:, position])
+
+
+def receive(
+    codebooks: Codebooks,
+    plan: Plan,
+    position: int,
+    caches: Sequence[Store],
+    output: Symbols,
+    framing: Framing = lambda messages: messages,
+) -> Reception:
+    """Decode at the receivers in one column, each from its own cache, its output and the public plan."""
+    known = framing(Messages(*side_information(caches, plan.requests, plan.requests.users[:, position])))
+    return Reception(output, known, codebooks.decode(output, _active(plan, position), known))
+
+
+def _active(plan: Plan, position: int) -> Ints:
+    return np.where(plan.frames.bits[:, position] > 0, position, -1)
+
+
+def bit_errors(sent: Messages, decoded: Decoded, plan: Plan, position: int) -> Ints:
+    """The wrong bits of each message in one column, [F]. Sent and decoded bits meet only here."""
+    lengths = np.ascontiguousarray(plan.frames.bits[:, position])
+    if decoded.bits.shape[0] != len(lengths) or decoded.bits.shape[1] < lengths.max():
+        raise ValueError(f"a decoder returned the shape {decoded.bits.shape} for {len(lengths)} messages")
+    return _differences(sent.parts, position, np.ascontiguousarray(decoded.bits), lengths)
+
+
+@kernel
+def _differences(parts: Bits, position: int, decoded: Bits, lengths: Ints) -> Ints:
+    wrong = np.empty(len(lengths), np.int64)
+    for frame in range(len(lengths)):
+        sent, got, count = parts[frame, position], decoded[frame], np.int32(0)
+        for i in range(lengths[frame]):
+            count = np.int32(count + (sent[i] != got[i]))
+        wrong[frame] = count
+    return wrong

@@ -1,0 +1,65 @@
+"""The random streams of the link.
+
+Each stream is keyed by (seed, point, batch, trial, block, purpose), so any trial or block can be run alone.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from phy.arrays import Floats, Ints, Keys
+from phy.noise import derive
+
+
+class Purpose(IntEnum):
+    """What a key's child streams are for. The numbers decide every result, so they never change."""
+
+    BLOCKS = 0
+    FILES = 1
+    SHARE = 2
+    STATE = 3
+    SLOTS = 4
+    CODEBOOK = 5
+    NOISE = 6
+    RARE = 7
+
+
+def trial_keys(seed: int, point: str, batch: int, trials: Ints) -> Keys:
+    """The keys of some trials of a batch. `point` is the point's hash."""
+    return derive(derive(derive(seed, int(point, 16)), batch), trials)
+
+
+def uniforms(keys: Keys, purpose: Purpose, count: int) -> Floats:
+    """`count` numbers strictly between 0 and 1 for each key, [..., count]."""
+    words = derive(derive(keys, purpose)[..., None], np.arange(count))
+    return ((words >> np.uint64(12)).astype(np.int64) + 0.5) * 2.0**-52
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The chance in B blocks, before any channel model gives it a meaning."""
+
+    keys: Keys  # [B]
+    quantiles: Floats  # [B, K] of each user's gain; the first column picks a discrete channel's state
+    turns: Floats  # [B, K] phases
+    lots: Floats  # [B, K] for the scheduler
+
+    @classmethod
+    def of(cls, trials: Keys, blocks: Ints, users: int) -> Self:
+        """The chosen blocks of each trial, trial by trial."""
+        keys = derive(derive(trials, Purpose.BLOCKS)[:, None], blocks).ravel()
+        return cls(keys, *np.split(uniforms(keys, Purpose.STATE, 3 * users), 3, axis=1))
+
+    @classmethod
+    def pilot(cls, blocks: int, users: int) -> Self:
+        """A fixed, evenly spread sample, from which the transmitter learns the channel's statistics.
+
+        The quantiles are the Kronecker sequence of the primes' square roots. They are shuffled, so that
+        neighbouring blocks are as unrelated as real ones.
+        """
+        primes = [n for n in range(2, 312) if all(n % divisor for divisor in range(2, n))][:users]
+        draws = cls.of(np.zeros(1, np.uint64), np.arange(blocks), users)
+        quantiles = (np.argsort(draws.keys)[:, None] + 0.5) * np.sqrt(primes) % 1
+        return cls(draws.keys, quantiles, draws.turns, draws.lots)

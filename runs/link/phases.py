@@ -1,0 +1,78 @@
+"""How a point's channel time and files are divided: one t, or two under memory sharing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coding.protocols import RateModel
+from phy.arrays import Ints, Keys
+from phy.errors import InputError
+from runs.experiment.schema import Point
+from runs.link.draws import Purpose, uniforms
+from runs.link.plan import Planner
+
+
+@dataclass(frozen=True)
+class Phase:
+    """The part of the files that is placed with one t, and the channel time that delivers it.
+
+    Whole files give it `blocks` of every trial. Queues that never empty give it whole trials, by lot.
+    """
+
+    planner: Planner
+    blocks: Ints
+    subfile_bits: int | None = None
+    lots: tuple[float, float] = (0.0, 1.0)
+
+    def trials(self, keys: Keys) -> Ints:
+        """Which of these trials it takes part in."""
+        lots = uniforms(keys, Purpose.SHARE, 1)[:, 0]
+        return np.flatnonzero((self.lots[0] <= lots) & (lots < self.lots[1]))
+
+
+def blocks_per_trial(point: Point) -> int:
+    """B for whole files, the span of ergodic delivery, or else 1."""
+    return point.delivery.blocks or point.delivery.span or 1
+
+
+def build_phases(point: Point, code: RateModel) -> tuple[list[Phase], float]:
+    """The phases, and the rate of the part of each file that every cache holds."""
+    shares, everywhere = _shares(point, code)
+    blocks = np.arange(blocks_per_trial(point))
+    edges = [0.0, *np.cumsum([share for _, share in shares[:-1]]), 1.0]
+    if not point.delivery.blocks:
+        return [Phase(p, blocks, lots=(edges[i], edges[i + 1])) for i, (p, _) in enumerate(shares)], everywhere
+
+    # The larger t gets evenly spread blocks, rounded down so that the caches are never overfilled.
+    late = 1 - edges[-2]
+    turn = np.diff(np.floor(np.arange(len(blocks) + 1) * late + 1e-9)) > 0
+    phases = []
+    for (planner, _), own in zip(shares[::-1], (blocks[turn], blocks[~turn]), strict=False):
+        # The user with the least service sets the file size.
+        service = planner.mean_service(len(own)).min() * len(own) if len(own) else 0.0
+        if bits := int(point.delivery.load * service / planner.placement.missing_subfiles + 1e-9):
+            phases.append(Phase(planner, own, bits))
+    if not phases:
+        raise InputError(
+            f"delivery.blocks = {len(blocks)} at delivery.load = {point.delivery.load:g} leaves the subfiles "
+            "without a bit, since some user can expect too little service; raise the blocks or the rate"
+        )
+    return phases, everywhere
+
+
+def _shares(point: Point, code: RateModel) -> tuple[list[tuple[Planner, float]], float]:
+    """Planners with their shares of the time, by rising t. Memory is shared by this code's own rates."""
+    network = point.network
+    if network.t is not None:
+        return [(Planner(point, network.t, code), 1.0)], 0.0
+
+    from runs.theory.envelope import share_memory
+
+    planners = [Planner(point, t, code) for t in range(network.users)]
+    scale = (point.delivery.load if point.delivery.blocks else 1.0) / point.channel.block_length
+    rates = [
+        scale * planner.mean_service(blocks_per_trial(point)).min() / (1 - planner.placement.cached_share)
+        for planner in planners
+    ]
+    sharing = share_memory(rates, network.memory_per_file or 0.0)
+    return [(planners[t], share) for t, share in zip(sharing.t, sharing.shares, strict=True)], sharing.everywhere

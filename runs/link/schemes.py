@@ -1,0 +1,154 @@
+"""Delivery schemes: which slots form a codeword, and whether its users get equal numbers of bits."""
+
+from dataclasses import dataclass, replace
+from math import comb
+from typing import Protocol, Self
+
+import numpy as np
+
+from caching import subsets
+from caching.scheduling import Service
+from coding.outlook import Later, Outlook
+from phy.arrays import Floats, Ints
+from phy.slots import Slots
+from runs.experiment.schema import Delivery
+
+_SAMPLE = 512  # quantiles that stand for a user's later slots
+
+
+@dataclass(frozen=True)
+class Codewords:
+    """F codewords: codeword f takes the slots `order[first_slot[f]:first_slot[f + 1]]`."""
+
+    order: Ints
+    first_slot: Ints  # [F + 1]
+    outlook: Outlook
+    decoded_in: Ints  # [F] the block of its trial after which it is decoded
+
+
+class Scheme(Protocol):
+    """How a scheme codes over the slots that the scheduler gives it."""
+
+    @property
+    def equal(self) -> bool:
+        """Whether all users of a codeword get the same number of bits."""
+        ...
+
+    @property
+    def weakest(self) -> bool:
+        """Whether the power and input law serve the weakest user, rather than the group's sum."""
+        ...
+
+    def window(self, blocks: int) -> int:
+        """The most blocks that a codeword covers, in a trial of `blocks`."""
+        ...
+
+    def arrange(self, service: Service) -> Service:
+        """The service with each group's users in the order that codewords need."""
+        ...
+
+    def fitted(self, service: Service, slots: Slots, *, blocks: int, users: int, symmetric: bool) -> Self:
+        """The scheme with what it needs to know of the statistics, from the slots of `blocks` pilot blocks."""
+        ...
+
+    def codewords(self, service: Service, slots: Slots, blocks: int) -> Codewords:
+        """The codewords of trials of `blocks` blocks each. A queue's codewords are in the order of time."""
+        ...
+
+
+@dataclass(frozen=True)
+class PerSlot:
+    """One codeword a slot: state-adaptive delivery, or blockwise delivery if `equal`."""
+
+    equal: bool
+
+    @property
+    def weakest(self) -> bool:
+        return self.equal
+
+    def window(self, blocks: int) -> int:
+        return 1
+
+    def arrange(self, service: Service) -> Service:
+        return service
+
+    def fitted(self, service: Service, slots: Slots, *, blocks: int, users: int, symmetric: bool) -> Self:
+        return self
+
+    def codewords(self, service: Service, slots: Slots, blocks: int) -> Codewords:
+        count = len(service.blocks)
+        return Codewords(np.arange(count), np.arange(count + 1), Outlook(slots), service.blocks % blocks)
+
+
+@dataclass(frozen=True)
+class _Statistics:
+    """How often each group is served and what its users then see. With one row, all groups are alike."""
+
+    probability: Floats  # [groups]
+    samples: tuple[Slots, ...]
+    kind: Ints  # [groups, G]
+
+
+@dataclass(frozen=True)
+class Ergodic:
+    """One codeword for each group over its slots in a window of `span` blocks, or in the whole trial.
+
+    It is decoded when the window ends. The transmitter sizes it in its first slot, when it knows only the
+    statistics of the later ones.
+    """
+
+    span: int | None
+    statistics: _Statistics | None = None
+    equal = True
+    weakest = False
+
+    def window(self, blocks: int) -> int:
+        return min(self.span or blocks, blocks)
+
+    def arrange(self, service: Service) -> Service:
+        return replace(service, groups=np.sort(service.groups))
+
+    def fitted(self, service: Service, slots: Slots, *, blocks: int, users: int, symmetric: bool) -> Self:
+        count, size = service.groups.shape
+        if count == 0:
+            return self
+        groups, information = comb(users, size), slots.information()
+
+        def sample(rows: Ints, columns: Ints) -> Slots:
+            order = np.argsort(information[rows, columns], kind="stable")
+            chosen = order[((np.arange(_SAMPLE) + 0.5) * len(order) / _SAMPLE).astype(np.int64)]
+            return slots.pick(rows[chosen], columns[chosen])
+
+        samples = [sample(*np.divmod(np.arange(count * size), size))]
+        kind = np.zeros((1 if symmetric else groups, size), np.int64)
+        if symmetric:
+            return replace(self, statistics=_Statistics(np.array([count / blocks / groups]), (*samples,), kind))
+        ranks = subsets.rank(service.groups)
+        for group in np.unique(ranks):
+            rows = np.flatnonzero(ranks == group)
+            kind[group] = len(samples) + np.arange(size)
+            samples += [sample(rows, np.full_like(rows, column)) for column in range(size)]
+        probability = np.bincount(ranks, minlength=groups) / blocks
+        return replace(self, statistics=_Statistics(probability, (*samples,), kind))
+
+    def codewords(self, service: Service, slots: Slots, blocks: int) -> Codewords:
+        window, ranks = self.window(blocks), subsets.rank(service.groups)
+        block = service.blocks % blocks
+        opened = service.blocks - block % window
+        order = np.lexsort((ranks, opened))
+        new = (np.diff(opened[order], prepend=-1) != 0) | (np.diff(ranks[order], prepend=-1) != 0)
+        first = order[new]
+        last_block = np.minimum(block[first] // window * window + window, blocks) - 1
+        later = None
+        if known := self.statistics:
+            group = np.minimum(ranks[first], len(known.probability) - 1)
+            later = Later(last_block - block[first], known.probability[group], known.samples, known.kind[group])
+        first_slot = np.append(np.flatnonzero(new), len(order))
+        return Codewords(order, first_slot, Outlook(slots.take(first), later), last_block)
+
+
+def build_scheme(delivery: Delivery) -> Scheme:
+    """The scheme of an experiment's keys. An ergodic span of one block is blockwise delivery."""
+    if delivery.scheme == "ergodic" and delivery.span != 1:
+        return Ergodic(delivery.span)
+    return PerSlot(equal=delivery.scheme != "state-adaptive")

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from commpy.modulation import Modem, PSKModem, QAMModem
+
+from phy.constellation import NAMES, Constellation
+from phy.errors import InputError
+
+
+@pytest.mark.parametrize("modem", [QAMModem(64), PSKModem(8), PSKModem(4), Modem([0, 1, 2j, 5])])
+def test_any_modem_keeps_its_labels_at_unit_energy(modem):
+    bits = np.random.default_rng(1).integers(0, 2, 50 * modem.num_bits_symbol)
+    symbols = Constellation.from_modem(modem).modulate(bits)
+    np.testing.assert_allclose(symbols, modem.modulate(bits) / np.sqrt(modem.Es), atol=1e-6)
+
+
+@pytest.mark.parametrize("name", list(NAMES)[1:])
+def test_unshaped_qam_is_commpys(name):
+    named, shaped = Constellation.named(name), Constellation.shaped(NAMES[name], 0)
+    assert (named.name, named.axes) == (shaped.name, 2)
+    np.testing.assert_allclose(shaped.points, named.points, atol=1e-12)
+
+
+def test_shaping_crowds_the_centre_and_keeps_energy_and_gray_labels():
+    constellation = Constellation.shaped(256, 0.85)
+    labels = np.argsort(constellation.values)
+    assert np.mean(np.abs(constellation.points) ** 2) == pytest.approx(1)
+    assert (np.bitwise_count(labels[1:] ^ labels[:-1]) == 1).all()
+    assert (np.diff(np.sort(constellation.values)[7:], 2) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Constellation.named("qam32"), "qam32"),
+        (lambda: Constellation.from_modem(16), "not 16"),
+        (lambda: Constellation.from_modem(Modem([0, 0])), "energy"),
+        (lambda: Constellation.from_modem(Modem([1], reorder_as_gray=False)), "not 1"),
+        (lambda: Constellation.shaped(32, 0.5), "32"),
+        (lambda: Constellation.named("qpsk").modulate([0, 1, 1]), "2 for each"),
+        (lambda: Constellation.named("qpsk").modulate([0, 2]), "zeros and ones"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(InputError, match=message):
+        call()

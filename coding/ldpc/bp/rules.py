@@ -1,0 +1,141 @@
+"""Check-node rules, each as arithmetic on vectors of LLRs.
+
+A rule maps each LLR to a *weight*, folds weights with an associative `combine`, and maps the fold of all
+other edges back to a message. The class of the rule, a named tuple, picks the code at compile time.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coding.ldpc.bp.settings import DecoderSettings
+from phy import vector as v
+from phy.jit import by_class, inline
+
+LANES = 16
+
+# Fixed point: int16 in steps of 1/32. Posteriors saturate at an LLR of 1024 and messages at 32, so that
+# saturation does not unbalance the two, and the messages of a column do not outvote a pinned bit.
+UNIT = 32
+MAX_POSTERIOR = 32767
+MAX_MESSAGE = 32 * UNIT
+# Float32: e^−80 is still a normal number, and adding a message to 2^16 loses under 0.004.
+MAX_FLOAT_MESSAGE = 80.0
+MAX_FLOAT_LLR = 65536.0
+
+
+class CorrectedMinSum(NamedTuple):
+    """Min-sum with the box-plus correction."""
+
+    reach: int
+    knee: int
+
+
+class MinSum(NamedTuple):
+    """max(scale × minimum − offset, 0)."""
+
+    shrink: int  # (1 − scale) × 2^16
+    offset: int  # in steps of 1/UNIT
+
+
+class SumProduct(NamedTuple):
+    """The exact rule, in float32. The weight of an LLR x is 1 − tanh(|x|/2), which is precise for large x."""
+
+    limit: float
+
+
+CheckRule = CorrectedMinSum | MinSum | SumProduct
+
+
+def check_rule(settings: DecoderSettings) -> tuple[CheckRule, type[np.number]]:
+    """The rule that the settings ask for, and the type of its LLRs."""
+    if settings.rule == "sum-product":
+        return SumProduct(MAX_FLOAT_MESSAGE), np.float32
+    if settings.scale is None and settings.offset is None:
+        return CorrectedMinSum(80, 32), np.int16
+    shrink = min(round((1 - (settings.scale or 1)) * 2**16), 2**16 - 1)
+    return MinSum(shrink, round((settings.offset or 0) * UNIT)), np.int16
+
+
+def _fixed_quantize(rule: Any, llrs: Any) -> Any:
+    # Rounding away from zero keeps the sign of the faintest LLR. NaN becomes zero.
+    size = v.minimum(v.absolute(llrs) * UNIT + 0.999, MAX_POSTERIOR)
+    return v.convert(v.convert(v.select(llrs > 0, size, v.select(llrs < 0, -size, 0)), np.int32), np.int16)
+
+
+def _fixed_weigh(rule: Any, llrs: Any) -> Any:
+    return v.bitcast(v.absolute(llrs), np.uint16)
+
+
+@inline
+def _fixed_signed(size: Any, signs: Any) -> Any:
+    negative = signs >> 15
+    return (v.bitcast(v.minimum(size, MAX_MESSAGE), np.int16) ^ negative) - negative
+
+
+def _corrected_combine(rule: Any, a: Any, b: Any) -> Any:
+    low = v.minimum(a, b)
+    closeness = v.subtract_saturated(rule.reach, v.maximum(a, b) - low)
+    return low - ((closeness * v.minimum(low, rule.knee)) >> 7)
+
+
+def _min_sum_message(rule: Any, weight: Any, signs: Any) -> Any:
+    return _fixed_signed(
+        v.subtract_saturated(weight - v.multiply_high(weight, rule.shrink), rule.offset), signs
+    )
+
+
+def _float_quantize(rule: Any, llrs: Any) -> Any:
+    return v.select(llrs == llrs, v.maximum(v.minimum(llrs, MAX_FLOAT_LLR), -MAX_FLOAT_LLR), 0)
+
+
+def _float_weigh(rule: Any, llrs: Any) -> Any:
+    """2 / (1 + e^|x|), with e^|x| = 2^n e^r and a Padé approximant (even + odd) / (even − odd) of e^r."""
+    size = v.minimum(v.absolute(llrs), rule.limit)
+    n = v.convert(size * (1 / math.log(2)) + 0.5, np.int32)
+    r = size - v.convert(n, np.float32) * math.log(2)
+    even, odd = 120 + 12 * (r * r), r * (60 + r * r)
+    return 2 * (even - odd) / (even - odd + (even + odd) * v.bitcast((n + 127) << 23, np.float32))
+
+
+def _float_message(rule: Any, weight: Any, signs: Any) -> Any:
+    """ln((2 − w) / w), with the ratio as 2^n m and the series of ln m = 2 atanh((m − 1) / (m + 1))."""
+    weight = v.minimum(v.maximum(weight, 1e-35), 1)
+    ratio = v.bitcast((2 - weight) / weight, np.int32)
+    n = (ratio - 0x3F3504F3) >> 23  # the bits of √½, so that m lies between √½ and √2
+    m = v.bitcast(ratio - (n << 23), np.float32)
+    s = (m - 1) / (m + 1)
+    size = v.convert(n, np.float32) * math.log(2) + s * (
+        2 + s * s * (2 / 3 + s * s * (2 / 5 + s * s * (2 / 7)))
+    )
+    return v.select(v.bitcast(signs, np.int32) < 0, -size, size)
+
+
+def _by_format(fixed: Any, floating: Any) -> Any:
+    return by_class({CorrectedMinSum: fixed, MinSum: fixed, SumProduct: floating})
+
+
+# (rule, float32 LLRs) -> LLRs in the rule's format
+quantize = _by_format(_fixed_quantize, _float_quantize)
+# (rule, LLRs, LLRs) -> LLRs
+add = _by_format(lambda rule, a, b: v.add_saturated(a, b), lambda rule, a, b: a + b)
+subtract = _by_format(lambda rule, a, b: v.subtract_saturated(a, b), lambda rule, a, b: a - b)
+# (rule, LLRs) -> weights
+weigh = _by_format(_fixed_weigh, _float_weigh)
+# (rule, weights, weights) -> weights
+combine = by_class(
+    {
+        CorrectedMinSum: _corrected_combine,
+        MinSum: lambda rule, a, b: v.minimum(a, b),
+        SumProduct: lambda rule, a, b: a + b * (1 - a),
+    }
+)
+# (rule, weights, the XOR of the LLRs' bits as int16 lanes) -> LLRs
+message = by_class(
+    {
+        CorrectedMinSum: lambda rule, weight, signs: _fixed_signed(weight, signs),
+        MinSum: _min_sum_message,
+        SumProduct: _float_message,
+    }
+)

@@ -56,6 +56,12 @@ class DiscreteChannel:
         self._check_symmetry()
         self._check_degradedness()
 
+    def capacities(self) -> Floats:
+        """Each user's own capacity in each state, in bits a channel use, [S, K]."""
+        own = [mutual_information(matrix, optimal_input(matrix[None])) for matrix in self.matrices]
+        # Rounded, so that a threshold of 0.8 admits an erasure probability of 0.2.
+        return np.round(own, 12)[self.matrix_index]
+
     def _check_symmetry(self) -> None:
         """Swaps of neighbours generate all permutations. States with the same matrices count as one."""
         states = len(self.probabilities)

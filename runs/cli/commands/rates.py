@@ -1,0 +1,115 @@
+"""`cachelink rates`."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+from typer import Option
+
+from phy.errors import InputError
+
+_T = TypeVar("_T")
+
+
+def command(
+    users: Annotated[int, Option(metavar="K", help="Number of users.")] = 3,
+    power: Annotated[float | None, Option(metavar="P", help="Average power, linear.  [default: 4]")] = None,
+    snr_db: Annotated[float | None, Option(metavar="DB", help="10 log10 P, in place of --power.")] = None,
+    t: Annotated[str, Option("--t", metavar="LIST", help="Only these values of t, as in 0,2.")] = "",
+    scheme: Annotated[str, Option(metavar="LIST", help="Only: state-adaptive, blockwise, ergodic.")] = "",
+    scheduling: Annotated[
+        str, Option(metavar="LIST", help="Only: opportunistic, non-opportunistic, threshold, queue-aware.")
+    ] = "",
+    power_control: Annotated[str, Option(metavar="LIST", help="Only: waterfilling, constant.")] = "",
+    threshold: Annotated[
+        float | None,
+        Option(help="On |h|² (default: the best one), or on a discrete user's capacity in bits."),
+    ] = None,
+    model: Annotated[str, Option(help="rayleigh, binary-symmetric or erasure.")] = "rayleigh",
+    levels: Annotated[
+        str, Option(metavar="LIST", help="Crossover or erasure probabilities that each user draws from.")
+    ] = "",
+    level_probabilities: Annotated[str, Option(metavar="LIST", help="By default equally likely.")] = "",
+    csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
+    all_columns: Annotated[
+        bool, Option("--all-columns", help="Add memory_per_file, error and threshold to the CSV.")
+    ] = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FIGURE", help="Also draw rate against memory.")
+    ] = None,
+) -> None:
+    """Compute the paper's asymptotic rates R_t and cache sizes M_t, in bits a channel use."""
+    from phy.discrete import binary_symmetric, erasure
+    from runs.cli.table import print_table
+    from runs.theory.choices import check_network, choose
+    from runs.theory.table import rate_table
+
+    check_network(users, 0)
+    if output is not None:
+        from runs.plots.canvas import check_figure_path
+
+        check_figure_path(output)
+        if t:
+            raise InputError("the figure needs every t: give --output or --t, not both")
+    channel = None
+    model = choose("--model", model, ("rayleigh", "binary-symmetric", "erasure"))
+    if model == "rayleigh":
+        if levels or level_probabilities:
+            raise InputError("--levels and --level-probabilities need --model binary-symmetric or erasure")
+        power = _power(power, snr_db)
+    elif power is not None or snr_db is not None or not levels:
+        raise InputError(f"--model {model} needs --levels, and takes no --power or --snr-db")
+    else:
+        channel = (erasure if model == "erasure" else binary_symmetric)(
+            users,
+            _items("--levels", levels, float),
+            _items("--level-probabilities", level_probabilities, float) or None,
+        )
+    rows = rate_table(
+        users,
+        power=power,
+        channel=channel,
+        ts=_items("--t", t, int),
+        schemes=_items("--scheme", scheme, str),
+        schedulings=_items("--scheduling", scheduling, str),
+        power_controls=_items("--power-control", power_control, str),
+        threshold=threshold,
+    )
+    error = max(row["error"] / row["rate_bits"] if row["rate_bits"] else 0.0 for row in rows)
+    note = f"Computed rates. Numerical error: at most {100 * error:.2g}% (99% confidence)."
+    if csv:
+        hidden = () if all_columns else ("memory_per_file", "error", "threshold")
+        # A whole power is printed as it is typed: 4, not 4.0.
+        shown = {"power": int(power)} if power is not None and power.is_integer() else {}
+        print_table([{k: v for k, v in (row | shown).items() if k not in hidden} for row in rows], csv=True)
+        print(note, file=sys.stderr)
+    else:
+        columns = [k for k in rows[0] if k not in ("users", "power") and any(r[k] is not None for r in rows)]
+        title = f"K = {users}, {model}, " + (f"levels {levels}" if channel else f"P = {power:g}")
+        table = [{k: row[k] for k in columns} | {"error": float(f"{row['error']:.1g}")} for row in rows]
+        print_table(table, title=title, notes=[note])
+    if output is not None:
+        from runs.plots.canvas import save_figure
+        from runs.plots.memory import plot_rate_memory
+
+        save_figure(plot_rate_memory(rows), output)
+
+
+def _power(power: float | None, snr_db: float | None) -> float:
+    if snr_db is None:
+        return 4.0 if power is None else power
+    if power is not None:
+        raise InputError("give --power or --snr-db, not both")
+    if not -60 <= snr_db <= 200:
+        raise InputError(f"--snr-db must be from -60 to 200, not {snr_db:g}")
+    return 10 ** (snr_db / 10)
+
+
+def _items(option: str, text: str, kind: Callable[[str], _T]) -> list[_T]:
+    """The values of a comma-separated list."""
+    try:
+        return [kind(item) for item in text.replace(",", " ").split()]
+    except ValueError:
+        numbers = "whole numbers" if kind is int else "numbers"
+        raise InputError(f"{option} takes {numbers} separated by commas, not {text!r}") from None

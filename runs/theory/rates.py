@@ -1,0 +1,84 @@
+"""The paper's rate-memory points (R_t, M_t), for T_s and B without bound and ε = 0."""
+
+from dataclasses import dataclass
+
+from phy.discrete import DiscreteChannel
+from phy.errors import InputError
+from runs.theory.choices import (
+    MAX_POWER,
+    MIN_POWER,
+    POWER_CONTROLS,
+    SCHEDULINGS,
+    SCHEMES,
+    check_amount,
+    check_network,
+    choose,
+)
+from runs.theory.discrete import discrete_rate
+from runs.theory.rayleigh import rayleigh_rate
+from runs.theory.threshold import best_threshold
+
+
+@dataclass(frozen=True)
+class RatePoint:
+    """One point of the trade between rate and memory, in bits a channel use."""
+
+    rate: float  # R_t
+    memory_per_file: float  # M_t/D
+    error: float  # numerical error of the rate, at 99% confidence
+    threshold: float | None  # under threshold scheduling
+
+
+def asymptotic_rate(
+    users: int,
+    t: int,
+    *,
+    power: float | None = None,
+    channel: DiscreteChannel | None = None,
+    scheme: str = "state-adaptive",
+    scheduling: str = "opportunistic",
+    power_control: str = "waterfilling",
+    threshold: float | None = None,
+) -> RatePoint:
+    """R_t on Rayleigh fading with E|h|² = 1 and average `power` P, or on a discrete `channel`.
+
+    The result has `rate` (R_t), `memory_per_file` (M_t/D) and the rate's numerical `error`, all in bits a
+    channel use, and the `threshold` in force. That is a bound on |h|², by default the best one, or on a
+    user's capacity in bits, with no default. `power_control` has no meaning on a discrete channel.
+
+    >>> point = asymptotic_rate(users=3, t=2, power=4)
+    >>> round(point.rate, 2), round(point.memory_per_file, 2)
+    (5.9, 3.93)
+    >>> from phy.discrete import erasure
+    >>> asymptotic_rate(users=2, t=1, channel=erasure(2, [0.0, 0.5]), scheme="blockwise").rate
+    1.25
+    """
+    check_network(users, t)
+    weakest = choose("scheme", scheme, SCHEMES) == "blockwise"
+    waterfilling = choose("power_control", power_control, POWER_CONTROLS) == "waterfilling"
+    scheduling = choose("scheduling", scheduling, SCHEDULINGS)
+    opportunistic = scheduling in ("opportunistic", "queue-aware")
+    if threshold is not None:
+        check_amount("threshold", threshold)
+        if scheduling != "threshold":
+            raise InputError(f"a threshold needs threshold scheduling, not {scheduling}")
+    if channel is not None and power is None:
+        if channel.users != users:
+            raise InputError(f"users is {users}, but the channel has {channel.users}")
+        if scheduling == "threshold" and threshold is None:
+            raise InputError("threshold scheduling on a discrete channel needs a threshold, in bits")
+        rate = discrete_rate(
+            channel, t, weakest=weakest, opportunistic=opportunistic, threshold=threshold or 0
+        )
+    elif power is not None and channel is None:
+        if not MIN_POWER <= power <= MAX_POWER:
+            raise InputError(f"power must be from {MIN_POWER:g} to {MAX_POWER:g}, not {power:g}")
+        if scheduling == "threshold" and threshold is None:
+            threshold = best_threshold(users, t, power, "blockwise" if weakest else SCHEMES[0], power_control)
+        pool = users if opportunistic else t + 1
+        rate = rayleigh_rate(
+            users, t, power, weakest=weakest, waterfilling=waterfilling, pool=pool, threshold=threshold or 0
+        )
+    else:
+        raise InputError("give either power, for Rayleigh fading, or a discrete channel")
+    return RatePoint(rate.value, t / users * rate.value, rate.error, threshold)

@@ -1,0 +1,79 @@
+"""R_t for many choices at once: the rows of `cachelink rates`."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+from phy.discrete import DiscreteChannel
+from phy.errors import InputError
+from runs.theory.choices import POWER_CONTROLS, SCHEDULINGS, SCHEMES, check_network, choose
+from runs.theory.rates import asymptotic_rate
+
+RateRow = dict[str, Any]
+
+
+def rate_table(
+    users: int,
+    *,
+    power: float | None = None,
+    channel: DiscreteChannel | None = None,
+    ts: Sequence[int] = (),
+    schemes: Sequence[str] = (),
+    schedulings: Sequence[str] = (),
+    power_controls: Sequence[str] = (),
+    threshold: float | None = None,
+) -> list[RateRow]:
+    """`asymptotic_rate` for every combination of the choices, one dictionary a row.
+
+    An empty choice means all. Queue-aware scheduling, whose limit is the opportunistic one, is listed only
+    on request, and threshold scheduling on a discrete channel only with a `threshold`.
+
+    >>> rows = rate_table(3, power=4, schemes=["blockwise"], schedulings=["opportunistic"], ts=[2])
+    >>> [(row["power_control"], round(row["rate_bits"], 2)) for row in rows]
+    [('waterfilling', 3.61), ('constant', 3.12)]
+    """
+    for t in ts or [0]:
+        check_network(users, t)
+    usual = SCHEDULINGS[:3] if channel is None or threshold is not None else SCHEDULINGS[:2]
+    schemes = _chosen("scheme", schemes, SCHEMES) or SCHEMES
+    schedulings = _chosen("scheduling", schedulings, SCHEDULINGS) or usual
+    if threshold is not None and "threshold" not in schedulings:
+        raise InputError(f"a threshold needs threshold scheduling, not {', '.join(schedulings)}")
+    if channel is not None and power_controls:
+        raise InputError("a discrete channel has no power control")
+    controls = _chosen("power_control", power_controls, POWER_CONTROLS) or POWER_CONTROLS
+    if channel is not None:
+        controls = controls[:1]
+    rows: list[RateRow] = []
+    for scheme, scheduling, control, t in product(
+        schemes, schedulings, controls, sorted(set(ts)) or range(users)
+    ):
+        point = asymptotic_rate(
+            users,
+            t,
+            power=power,
+            channel=channel,
+            scheme=scheme,
+            scheduling=scheduling,
+            power_control=control,
+            threshold=threshold if scheduling == "threshold" else None,
+        )
+        rows.append(
+            {
+                "users": users,
+                "t": t,
+                "power": power,
+                "scheme": scheme,
+                "scheduling": scheduling,
+                "power_control": control if channel is None else None,
+                "rate_bits": point.rate,
+                "memory_per_file": point.memory_per_file,
+                "error": point.error,
+                "threshold": point.threshold,
+            }
+        )
+    return rows
+
+
+def _chosen(name: str, values: Sequence[str], options: Sequence[str]) -> Sequence[str]:
+    return list(dict.fromkeys(choose(name, value, options) for value in values))

@@ -1,9 +1,10 @@
 """Reassembly of a demanded file at a receiver."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caching import bitcopy
 from caching.arrays import Bits, Bytes, Ints, Mask
 from caching.library import Library
 from caching.queues import Requests
@@ -36,16 +37,15 @@ class Download:
 
     def store(self, requests: Requests, position: int, bits: Bits, accepted: Mask | bool = True) -> None:
         """Put in the `accepted` messages, [F, M], of the codewords that have this user in column `position`."""
-        lengths = requests.lengths[:, position]
-        rows = np.flatnonzero((requests.users[:, position] == self._user) & (lengths > 0) & accepted)
-        if len(bits) != len(lengths) or lengths[rows].max(initial=0) > bits.shape[1]:
-            raise ValueError(f"an array of shape {bits.shape} cannot hold these messages")
-        files, lengths = self._number[requests.files[rows, position]], lengths[rows]
-        starts = self._files.locate(
-            files, requests.subfiles[rows, position], requests.starts[rows, position], lengths
-        )
-        bitcopy.pack(np.ascontiguousarray(bits), rows, starts, lengths, self._files.data)
-        np.subtract.at(self.missing_bits, files, lengths)
+        own = requests.column(position)
+        wanted = (own.users == self._user) & np.reshape(accepted, (-1, 1))
+        own = replace(own, files=self._number[own.files])
+        self._files.write(own, wanted, np.ascontiguousarray(bits)[:, None])
+        np.subtract.at(self.missing_bits, own.files[wanted], own.lengths[wanted])
+
+    def read(self, requests: Requests, wanted: Mask, out: Bits) -> None:
+        """Copy the `wanted` messages, [F, G], of the estimate into `out`, [F, G, M]."""
+        self._files.read(replace(requests, files=self._number[requests.files]), wanted, out)
 
     def file(self, file: int) -> Bytes:
         """The estimate of a demanded file, with zeros where bits are missing."""

@@ -77,9 +77,14 @@ class Library:
     def read(self, requests: Requests, wanted: Mask, out: Bits) -> None:
         """Copy the `wanted` messages, [F, G], into `out`, [F, G, M]."""
         rows, files, subfiles, starts, lengths = _runs(requests, wanted, out)
-        bitcopy.unpack(self.data, self.locate(files, subfiles, starts, lengths), lengths, rows, _rows(out))
+        bitcopy.unpack(self.data, self._locate(files, subfiles, starts, lengths), lengths, rows, _rows(out))
 
-    def locate(self, files: Ints, subfiles: Ints, starts: Ints, lengths: Ints) -> Ints:
+    def write(self, requests: Requests, wanted: Mask, messages: Bits) -> None:
+        """Copy the `wanted` messages, [F, G], from `messages`, [F, G, M], to their places."""
+        rows, files, subfiles, starts, lengths = _runs(requests, wanted, messages)
+        bitcopy.pack(_rows(messages), rows, self._locate(files, subfiles, starts, lengths), lengths, self.data)
+
+    def _locate(self, files: Ints, subfiles: Ints, starts: Ints, lengths: Ints) -> Ints:
         """The bit of `data` at which each run begins."""
         places = self.places[files, subfiles]
         for at in np.flatnonzero((places < 0) | (starts < 0) | (starts + lengths > self.sizes[files, subfiles])):
@@ -115,9 +120,10 @@ class EndlessLibrary:
 
 def _runs(requests: Requests, wanted: Mask, out: Bits) -> tuple[Ints, ...]:
     """The wanted messages that are not empty: their rows in `out`, files, subfiles, starts and lengths."""
-    if out.shape[:2] != requests.lengths.shape or requests.lengths.max(initial=0) > out.shape[2]:
+    lengths = requests.lengths * wanted
+    if out.shape[:2] != lengths.shape or lengths.max(initial=0) > out.shape[2]:
         raise ValueError(f"an array of shape {out.shape} cannot hold these messages")
-    rows = np.flatnonzero(wanted & (requests.lengths > 0))
+    rows = np.flatnonzero(lengths > 0)
     columns = requests.files, requests.subfiles, requests.starts, requests.lengths
     return rows, *(column.ravel()[rows] for column in columns)
 

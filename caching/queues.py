@@ -23,6 +23,10 @@ class Requests:
         """The chosen codewords."""
         return type(self)(*(getattr(self, each.name)[frames] for each in fields(self)))
 
+    def column(self, position: int) -> Self:
+        """The messages in one column of the groups: G = 1."""
+        return type(self)(*(getattr(self, each.name)[:, position, None] for each in fields(self)))
+
 
 class Queues:
     """How far each user has been served from each subfile of the file that it demands.

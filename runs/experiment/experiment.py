@@ -52,7 +52,7 @@ class Experiment:
         values = {"seed": self.seed, **self.given}
         settings = [point.settings() for point in self.points]
         taken = {key for keys in schema.ALTERNATIVES if set(keys) & set(values) for key in keys}
-        for key in DEFAULTS:
+        for key in (key for key in DEFAULTS if key.partition(".")[0] in schema.POINT_SECTIONS):
             found = [each.get(key) for each in settings if schema.applies(key, {**DEFAULTS, **each})]
             if key not in taken and found and found[0] is not None and found.count(found[0]) == len(found):
                 values.setdefault(key, found[0])
@@ -134,12 +134,19 @@ def _build(
         name=name,
         seed=fixed.get("seed", DEFAULTS["seed"]),
         trace=fixed.get("output.trace", False),
-        stop=Stop.model_construct(**{k: fixed[f"stop.{k}"] for k in Stop.model_fields if f"stop.{k}" in fixed}),
+        stop=_stop(fixed),
         axes=axes,
         cells=tuple(cells),
         attachments={v.name: v.data for vs in choices.values() for v in vs if isinstance(v, Attachment)},
         given={key: written(value) for key, value in fixed.items()} | axes,
     )
+
+
+def _stop(given: dict[str, Any]) -> Stop:
+    rules = {name: given[f"stop.{name}"] for name in Stop.model_fields if f"stop.{name}" in given}
+    if "relative_width" in rules:
+        rules.setdefault("errors", None)  # the default count would end the point before it is that narrow
+    return Stop.model_construct(**rules)
 
 
 def _is_sweep(key: str, value: Any) -> bool:

@@ -15,3 +15,5 @@ TRIAL_SLOTS = 1 << 22  # served users × the slots that one trial plans
 CODEWORD_USES = 1 << 22  # of a simulated codeword
 MESSAGE_BITS = 1 << 26  # of all simulated messages in one codeword
 STORED_BITS = 1 << 31  # of the library, caches and downloads of one simulated delivery
+TRANSFER_BYTES = 1 << 30  # the same for `deliver`
+TRANSFER_GROUPS = 1000  # subfiles, and groups, for `deliver`

@@ -128,7 +128,7 @@ class Rate(Section):
 class Stop(Section):
     """When a point has run enough. These keys never change what a batch gives."""
 
-    errors: Annotated[int, whole(1, 10**18)] = 200
+    errors: Annotated[int, whole(1, 10**18)] | None = 200
     max_blocks: Annotated[int, whole(1, 10**18)] = 100_000
     seconds: Annotated[float, real(0, 1e9, above=True)] | None = None
     relative_width: Annotated[float, real(0, 10, above=True)] | None = None

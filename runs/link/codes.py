@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from phy.errors import InputError
 from runs.experiment import limits, schema
 from runs.experiment.schema import Point
 from runs.link.phases import Phase
+
+if TYPE_CHECKING:
+    from coding.modem.code import LdpcCode
 
 # `auto` searches if no message is longer than this, and a mean search scores at most so many symbols.
 _AUTO_BITS, _AUTO_SYMBOLS = 16, 1 << 21
@@ -37,6 +41,11 @@ def rate_model(point: Point) -> Code | Ensemble:
         from coding.random.ensemble import RandomEnsemble
 
         return RandomEnsemble(point.code.codebook)
+    return ldpc_code(point)
+
+
+def ldpc_code(point: Point) -> Code:
+    """The point's LDPC code. Warns if its calibration does not cover the target."""
     code = _ldpc(point.code)
     if point.rate.target_bler is not None:
         code.check_target(point.rate.target_bler, point.channel.block_length)
@@ -123,7 +132,7 @@ def _check_sizes(point: Point, word_uses: int, payload_bits: int, stored_bits: i
 
 
 @lru_cache(maxsize=8)
-def _ldpc(keys: schema.Code):  # type: ignore[no-untyped-def]
+def _ldpc(keys: schema.Code) -> "LdpcCode":
     from coding.modem.code import LdpcCode
 
     binary: BinaryCode

@@ -33,6 +33,7 @@ class Counter:
         self.wrong_file = np.zeros(self._shape, bool)  # whole files: the reassembled file differs
         self._decodes, self._bits, self._arrived, self._delay, self._log_right = np.zeros((5, trials, users))
         self._needed = np.zeros(trials, np.int64)
+        self._first_error = np.full(trials, blocks)
         self._recovered = np.zeros(TIME_BINS)
         self._energy = 0.0
         self._trace: list[np.ndarray] | None = [np.empty(0, TRACE)] if trace else None
@@ -63,6 +64,8 @@ class Counter:
             self._log_right += self.by_user(plan, trials, log_right)
             self._recovered += np.bincount((elapsed * TIME_BINS - 1) // self._blocks, right.sum(1), TIME_BINS)
             np.maximum.at(self._needed, trials[plan.trial], blocks[plan.last_block] + 1)
+        failed = (outcome.errors == 1).any(axis=1)
+        np.minimum.at(self._first_error, trials[plan.trial[failed]], blocks[plan.first_block[failed]])
         self._energy += outcome.energy
         if self._trace is not None:
             self._trace.append(_trace_rows(plan, outcome, trials, blocks))
@@ -99,11 +102,11 @@ class Counter:
             blocks_needed=int(self._needed.sum()),
             recovered=self._recovered,
         )
-        failures = np.flatnonzero(errors[:, -1] > 0)[: _FAILURES_KEPT if simulated else 0]
+        failed = np.flatnonzero(errors[:, -1] > 0)[: _FAILURES_KEPT if simulated else 0]
         trace = None if self._trace is None else np.concatenate(self._trace)
         if trace is not None:
             trace = trace[np.lexsort((trace["block"], trace["trial"]))]
-        return BatchResult(tally, failures, trace)
+        return BatchResult(tally, np.column_stack((failed, self._first_error[failed])), trace)
 
     def cap_errors(self) -> None:
         """Keep weighted estimates of errors within the decodes. This binds only where nearly all fail."""

@@ -123,14 +123,14 @@ class Planner:
         requests = Queues(demands, subfile_bits).serve(first.groups, offers, first.blocks // blocks)
         return self.assemble(draws, blocks, service, slots, words, requests)
 
-    def candidates(self, draws: Draws) -> tuple[Service, Slots, Ints]:
+    def candidates(self, draws: Draws, *, equal: bool) -> tuple[Service, Slots, Ints]:
         """A full slot for each of the C groups in each block, and the bits that it could carry, [B·C, G]."""
         size, quality = self.placement.t + 1, self.channel.quality(draws)
         service = scheduling.every_group(quality, draws.lots, size, self._block_length)
         slots = self.channel.slots(draws, service)
         offers, on = np.zeros_like(service.groups), audible(slots)
         if len(on):
-            offers[on] = self.rule.bits(Outlook(slots.take(on)), equal=self.scheme.weakest)
+            offers[on] = self.rule.bits(Outlook(slots.take(on)), equal=equal)
         return service, slots, offers
 
     def assemble(
@@ -163,7 +163,7 @@ class Planner:
         return service.take(on), slots.take(on)
 
     def _by_backlog(self, draws: Draws, blocks: int, subfile_bits: int) -> Service:
-        service, _, offers = self.candidates(draws)
+        service, _, offers = self.candidates(draws, equal=self.scheme.weakest)
         users, groups = self.placement.users, self.placement.groups
         shape = -1, blocks, groups, self.placement.t + 1
         chosen = np.concatenate(

@@ -83,5 +83,5 @@ class BatchResult:
     """What one batch gives."""
 
     tally: Tally
-    failures: Ints  # the first few trials, counted within the batch, with a simulated error; for `replay`
+    failures: Ints  # [n, 2] (trial, block) of the first simulated error in the first few trials with one
     trace: NDArray[np.void] | None  # rows of dtype TRACE, if asked for

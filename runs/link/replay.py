@@ -1,0 +1,50 @@
+"""One block of one trial, run alone and kept stage by stage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coding.protocols import Ensemble
+from phy.arrays import Floats, Ints
+from phy.errors import InputError
+from runs.link import carry
+from runs.link.carry import Reception, Transmission
+from runs.link.draws import trial_keys
+from runs.link.link import Link
+from runs.link.plan import Plan
+
+
+@dataclass(frozen=True)
+class Codeword:
+    """Every stage of one codeword. Arrays have a leading axis of one frame; users count from 0."""
+
+    states: Floats  # [K] |h|² of all users in the first block, or a discrete channel's state
+    plan: Plan
+    transmission: Transmission
+    receptions: list[Reception]  # one for each served user
+    bit_errors: Ints  # [G]
+
+
+def replay_block(link: Link, seed: int, batch: int, trial: int, block: int) -> list[Codeword]:
+    """The codewords that begin in one block. Earlier blocks are only scheduled, to place the queues."""
+    if isinstance(link.code, Ensemble):
+        raise InputError("this point's errors are computed (method ensemble), so no block was sent")
+    key, found = trial_keys(seed, link.point.key, batch, np.array([trial])), []
+    for phase in link.phases:
+        trials = link.trials(phase, key)
+        plan = trials.plan() if len(phase.trials(key)) else None
+        if plan is None:
+            continue
+        library = trials.library()
+        caches = [library.cache(user) for user in range(link.point.network.users)]
+        for frame in np.flatnonzero(phase.blocks[plan.first_block] == block):
+            one = plan.take(np.array([frame]))
+            sent = carry.send(link.code, one, library)
+            receptions = [
+                carry.receive(sent.codebooks, one, position, caches, output)
+                for position, output in enumerate(carry.listen(one, sent.symbols))
+            ]
+            wrong = [carry.bit_errors(sent.messages, each.decoded, one, j) for j, each in enumerate(receptions)]
+            states = phase.planner.channel.states(trials.draws)[one.first_block[0]]
+            found.append(Codeword(states, one, sent, receptions, np.concatenate(wrong)))
+    return found

@@ -1,0 +1,1 @@
+"""Real files over the link, with a CRC and retransmission."""

@@ -1,0 +1,33 @@
+"""The CRC-32 at the end of each message."""
+
+import zlib
+
+import numpy as np
+
+from coding.frames import Messages
+from phy.arrays import Bits, Ints
+
+CRC_BITS = 32
+
+
+def append(messages: Messages, lengths: Ints) -> Messages:
+    """Put its CRC after each message whose entry of `lengths`, [F, G], is not 0."""
+    parts = np.pad(messages.parts, ((0, 0), (0, 0), (0, CRC_BITS)))
+    for frame, column in np.argwhere(lengths).tolist():
+        row, length = parts[frame, column], lengths[frame, column]
+        row[length : length + CRC_BITS] = _crc(row[:length])
+    return Messages(parts, np.bitwise_xor.reduce(parts, axis=1))
+
+
+def holds(decoded: Bits, lengths: Ints) -> np.ndarray:
+    """Whether each message of `decoded`, [F, M], is followed by its CRC. An empty one is not."""
+    return np.array(
+        [
+            length > 0 and _crc(row[:length]).tobytes() == row[length : length + CRC_BITS].tobytes()
+            for row, length in zip(decoded, lengths.tolist(), strict=True)
+        ]
+    )
+
+
+def _crc(bits: Bits) -> Bits:
+    return np.unpackbits(np.frombuffer(zlib.crc32(np.packbits(bits).data).to_bytes(4, "big"), np.uint8))

@@ -1,0 +1,180 @@
+"""`deliver`: from files on disk to each receiver's copy, beside the two baselines."""
+
+import hashlib
+import os
+import sys
+import tempfile
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.progress import Progress
+
+from caching.library import Library
+from caching.placement import Placement
+from coding.textfile import read_bytes
+from phy.errors import InputError
+from runs.experiment import limits, reader
+from runs.experiment.experiment import load_experiment
+from runs.experiment.schema import Point
+from runs.link.codes import ldpc_code
+from runs.transfer.arq import Stalled, Transfer
+
+_DEFAULTS = {"channel.block_length": 1024, "code.construction": "coset", "rate.target_bler": 0.01}
+_FIXED = ("network.files", "network.memory_per_file", "code.family", "delivery.", "stop.", "output.")
+
+
+class DeliveryError(OSError):
+    """The files could not be delivered. No receiver's file was written."""
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """The receivers' files, by user, and one row of measured costs for each scheme that was run.
+
+    A baseline's `saving` is the share of its channel uses that state-adaptive delivery did without.
+    """
+
+    files: tuple[Path, ...]
+    rows: list[dict[str, Any]]
+
+
+def deliver(
+    files: Sequence[str | Path],
+    *,
+    output: str | Path,
+    users: int | None = None,
+    t: int | None = None,
+    overrides: reader.Overrides = (),
+    baselines: bool = True,
+    progress: bool = False,
+) -> Delivery:
+    """Cache the files, and send each user the one that it demands over the fading link.
+
+    User k writes `output/user<k>/<name>` from its cache and channel outputs alone. By default there is one
+    user for each file, t is K − 1, and the users demand the files in turn. `overrides` are experiment keys,
+    such as `network.demands` or `channel.snr_db`. With `baselines`, blockwise and uncached delivery of the same
+    files run too. Raises `DeliveryError` if the link cannot finish.
+    """
+    paths = [Path(files)] if isinstance(files, str | Path) else [Path(file) for file in files]
+    if not paths:
+        raise InputError("give at least one file to deliver")
+    settings = _settings(len(paths), users, t, overrides)
+    point, seed = _point(settings)
+    demands = np.array(point.network.demands) - 1
+    contents = _read(paths, point)
+    targets = tuple(Path(output) / f"user{user + 1}" / paths[file].name for user, file in enumerate(demands))
+    for target, file in zip(targets, demands, strict=True):
+        _check_target(target, contents[file])
+
+    schemes: dict[str, dict[str, Any]] = {"state-adaptive": {}}
+    if baselines:
+        strongest = {"rate.bits": [point.rate.bits[0]]} if point.rate.bits else {}
+        schemes |= {"blockwise": {"delivery.scheme": "blockwise"}, "uncached": {"network.t": 0, **strongest}}
+    rows: list[dict[str, Any]] = []
+    with Progress(console=Console(stderr=True), disable=not (progress and sys.stderr.isatty())) as bar:
+        for name, changes in schemes.items():
+            try:
+                row, copies = _transfer(name, _point(settings | changes)[0], seed, contents, bar)
+            except Stalled as error:
+                if not rows:
+                    hint = "raise channel.snr_db or channel.block_length, or lower the rate"
+                    raise DeliveryError(f"the delivery cannot finish: {error}; {hint}") from None
+                warnings.warn(f"the {name} baseline cannot finish: {error}", stacklevel=2)
+                row = dict.fromkeys(rows[0]) | {"scheme": name}
+            if not rows:
+                for target, copy in zip(targets, copies, strict=True):
+                    _write(target, copy)
+            elif row["channel_uses"]:
+                row["saving"] = 1 - rows[0]["channel_uses"] / row["channel_uses"]
+            rows.append(row)
+    return Delivery(targets, rows)
+
+
+def _settings(files: int, users: int | None, t: int | None, overrides: reader.Overrides) -> dict[str, Any]:
+    changes = reader.parse_overrides(overrides)
+    for key in changes:
+        if key.startswith(_FIXED):
+            raise InputError(f"deliver does not take {key}")
+    given = {"network.users": users, "network.t": t}
+    changes |= {key: value for key, value in given.items() if value is not None}
+    listed = any(isinstance(changes.get(key), list) for key in ("network.demands", "channel.gains"))
+    defaults = _DEFAULTS | {"network.files": files} | ({} if listed else {"network.users": files})
+    return reader.override(defaults, changes)
+
+
+def _point(settings: dict[str, Any]) -> tuple[Point, int]:
+    experiment = load_experiment(settings)
+    if experiment.axes:
+        raise InputError(f"deliver takes one value of {', '.join(experiment.axes)}, not a sweep")
+    return experiment.points[0], experiment.seed
+
+
+def _read(paths: list[Path], point: Point) -> list[bytes]:
+    placement = Placement(point.network.users, point.network.t or 0)
+    if max(placement.groups, placement.subfiles) > limits.TRANSFER_GROUPS:
+        raise InputError(
+            f"{placement.users} users and t = {placement.t} give {placement.subfiles:,} subfiles and "
+            f"{placement.groups:,} groups; deliver takes at most {limits.TRANSFER_GROUPS:,} of each"
+        )
+    # The library, the caches and each user's copy are all in memory.
+    copies = np.bincount(point.network.demands or (), minlength=len(paths) + 1)[1:] + placement.t + 1
+    contents, room = [], limits.TRANSFER_BYTES
+    for path, count in zip(paths, copies.tolist(), strict=True):
+        contents.append(read_bytes(path, max_bytes=room // count))
+        room -= count * len(contents[-1])
+    return contents
+
+
+def _transfer(
+    name: str, point: Point, seed: int, contents: list[bytes], bar: Progress
+) -> tuple[dict[str, Any], list[bytes]]:
+    """Run one scheme. Returns its row and each user's file."""
+    placement, demands = Placement(point.network.users, point.network.t or 0), np.array(point.network.demands) - 1
+    missing = sum(8 * len(contents[file]) for file in demands) * (1 - placement.cached_share)
+    task = bar.add_task(name, total=int(missing))
+    transfer = Transfer(point, ldpc_code(point), seed, lambda bits: bar.advance(task, bits))
+    downloads = transfer.run(Library.from_files(placement, contents), demands)
+    bar.update(task, completed=int(missing))
+
+    # A wrong message passes its CRC once in 2^32. Like its size, each file's hash is announced to all.
+    hashes = [hashlib.sha256(content).digest() for content in contents]
+    copies = [download.file(file).tobytes() for download, file in zip(downloads, demands, strict=True)]
+    for user, (copy, file) in enumerate(zip(copies, demands, strict=True)):
+        if hashlib.sha256(copy).digest() != hashes[file]:
+            raise Stalled(f"the file of user {user + 1} fails its SHA-256 check")
+    cost = transfer.cost
+    uses = cost.blocks * point.channel.block_length
+    return {
+        "scheme": name,
+        "blocks": cost.blocks,
+        "channel_uses": uses,
+        "messages": cost.messages,
+        "retransmissions": cost.retransmissions,
+        "mean_power": cost.energy / uses if uses and point.channel.gaussian else None,
+        "saving": None,
+    }, copies
+
+
+def _check_target(target: Path, content: bytes) -> None:
+    """Refuse now what writing would fail on or destroy."""
+    if target.exists():
+        if not (target.is_file() and target.stat().st_size == len(content) and target.read_bytes() == content):
+            raise InputError(f"{target} exists with other contents; move it, or choose another folder")
+        return
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"cannot write {target}: {folder} is not a writable folder")
+
+
+def _write(target: Path, content: bytes) -> None:
+    if target.exists():
+        return  # with these very bytes, as `_check_target` found
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".partial-") as folder:
+        (partial := Path(folder) / "file").write_bytes(content)
+        partial.replace(target)

@@ -1,7 +1,10 @@
 """What an archive holds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from phy.errors import InputError
+from runs.archive.grid import combine, differences
 from runs.archive.stream import Stream, StreamKey
 from runs.archive.sweep import Sweep
 
@@ -13,7 +16,25 @@ class Contents:
     sweeps: list[Sweep] = field(default_factory=list)
     streams: dict[StreamKey, Stream] = field(default_factory=dict)
 
-    def add(self, sweep: Sweep) -> None:
-        """Record an experiment, unless it is there already."""
-        if sweep not in self.sweeps:
-            self.sweeps.append(sweep)
+    def add(self, sweeps: Sequence[Sweep]) -> None:
+        """Record those of the experiments that are not there yet."""
+        for sweep in sweeps:
+            if sweep not in self.sweeps:
+                self.sweeps.append(sweep)
+
+    def check_extension(self, sweeps: Sequence[Sweep]) -> None:
+        """Refuse experiments that differ from those here in more than swept values, stop rules and output."""
+        if not self.sweeps:
+            return
+        both = [*self.sweeps, *sweeps]
+        allowed = differences(self.sweeps) | differences(sweeps)
+        for key, values in differences(both).items():
+            if key not in allowed:
+                there, here = ("not set" if value is None else value for value in (values[0], values[-1]))
+                raise InputError(f"{key} is {there} there and {here} here")
+        for sweep in sweeps:
+            if all(sweep.seed != old.seed for old in self.sweeps):
+                raise InputError(
+                    f"seed is {self.sweeps[-1].seed} there and {sweep.seed} here (`merge` adds up seeds)"
+                )
+        combine(both)

@@ -66,14 +66,17 @@ def is_hdf5(path: str | Path) -> bool:
         return False
 
 
-def write_contents(file: h5py.File, contents: Contents) -> None:
-    """Fill an empty file."""
+def write_sweeps(file: h5py.File, sweeps: Sequence[Sweep]) -> None:
+    """Fill an empty file with the part that does not change during a run."""
     file.attrs["format"] = np.bytes_(FORMAT)
     file.attrs["format_version"] = VERSION
     attachments = file.create_group("attachments")
-    for index, sweep in enumerate(contents.sweeps):
+    for index, sweep in enumerate(sweeps):
         _write_sweep(file.create_group(f"experiments/{index}"), sweep, attachments)
-    streams = list(contents.streams.values())
+
+
+def write_streams(file: h5py.File, streams: Sequence[Stream]) -> None:
+    """Add the counts."""
     _write_columns(file.create_group("counts"), _stream_columns(streams))
     cut = [stream for stream in streams if stream.partial_trials]
     numbers = np.array([stream.key.number() for stream in cut], np.int64)

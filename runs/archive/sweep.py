@@ -33,7 +33,7 @@ class Sweep:
     versions: dict[str, str]
     attachments: dict[str, bytes]
     axes: dict[str, list[Any]]
-    given: list[str]  # the keys that the user set; the others are defaults or follow from these
+    given: list[str] = field(compare=False)  # set by the user; other keys are defaults or follow from these
     fixed: Settings  # the keys with one value wherever they apply; None is "not set"
     common: Settings  # the settings that every cell has
     cells: list[StoredCell]

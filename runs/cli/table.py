@@ -6,41 +6,58 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from runs.csvfile import Row, columns_of, write_csv
 
-_GAP = 2
+_GAP = "  "
 
 
 def print_table(
-    rows: Sequence[Row], *, csv: bool = False, title: str | None = None, notes: Sequence[str] = ()
+    rows: Sequence[Row],
+    *,
+    csv: bool = False,
+    title: str | None = None,
+    notes: Sequence[str] = (),
+    headings: Sequence[str] = (),
 ) -> None:
     """Print rows, each a mapping from column to value. None and NaN are missing values.
 
-    CSV has every digit, and neither title nor notes. The table for people has four digits; it never cuts or
-    folds a value, and grows wider than the terminal if it must.
+    CSV has every digit, and nothing but the rows. The table for people has four digits; it never cuts or folds
+    a value, and grows wider than the terminal if it must. `headings` has one entry a row, which is printed
+    above the row if it differs from the one before.
     """
     if csv:
         write_csv(rows, sys.stdout)
         return
+    header, *lines = _lines(rows)
     console = Console(highlight=False)
-    table = Table(box=None, padding=(0, _GAP, 0, 0), pad_edge=False)
-    columns = columns_of(rows)
-    cells = [[format_value(row.get(column)) for column in columns] for row in rows]
-    width = 0
-    for index, column in enumerate(columns):
-        words = any(isinstance(row.get(column), str) for row in rows)
-        table.add_column(Text(column), justify="left" if words else "right", no_wrap=True)
-        width += _GAP + max(map(cell_len, [*column.split("\n"), *(line[index] for line in cells)]))
-    for line in cells:
-        table.add_row(*map(Text, line))
     if title:
         console.print(Text(_printable(title), style="bold"))
-    Console(highlight=False, width=max(width, console.width), height=console.height).print(table)
+    console.print(Text(header, style="bold"), soft_wrap=True)
+    for index, line in enumerate(lines):
+        if headings and headings[index] != (headings[index - 1] if index else ""):
+            console.print(Text(_printable(headings[index]), style="italic"))
+        print(line)
     for note in notes:
         console.print(Text(_printable(note)))
+
+
+def table_width(rows: Sequence[Row]) -> int:
+    """The terminal columns that `print_table` would take."""
+    return max(map(cell_len, _lines(rows)))
+
+
+def _lines(rows: Sequence[Row]) -> list[str]:
+    """The header and the rows, with words to the left and numbers to the right."""
+    columns = []
+    for name in columns_of(rows):
+        texts = [_printable(name), *(format_value(row.get(name)) for row in rows)]
+        width = max(map(cell_len, texts))
+        words = any(isinstance(row.get(name), str) for row in rows)
+        pads = [" " * (width - cell_len(text)) for text in texts]
+        columns.append([text + pad if words else pad + text for text, pad in zip(texts, pads, strict=True)])
+    return [_GAP.join(line).rstrip() for line in zip(*columns, strict=True)] or [""]
 
 
 def format_value(value: object, digits: int = 4) -> str:

@@ -1,0 +1,90 @@
+"""How a task and its answer travel between the coordinator and a worker.
+
+Both ends belong to one user, so they exchange pickles. Archives hold none.
+"""
+
+import io
+import pickle
+import traceback
+import warnings
+from collections.abc import Callable
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from phy.errors import InputError
+from runs.link.fingerprint import fingerprint
+
+Task = Callable[[], Any]
+
+_LARGE = 1 << 16  # bytes of a file that travels apart from the tasks that use it
+
+
+@cache
+def identity() -> dict[str, str]:
+    """What the two ends must share for their counts to be the same."""
+    return {"cachelink code": fingerprint()} | {
+        name: metadata.version(name) for name in ("numpy", "scipy", "numba")
+    }
+
+
+def pack(task: Task) -> tuple[bytes, list[bytes]]:
+    """A task, and the large files that it refers to."""
+    files: list[bytes] = []
+
+    class Packer(pickle.Pickler):
+        def persistent_id(self, value: Any) -> int | None:
+            if not isinstance(value, bytes) or len(value) < _LARGE:
+                return None
+            if value not in files:
+                files.append(value)
+            return files.index(value)
+
+    packed = io.BytesIO()
+    Packer(packed).dump(task)
+    return packed.getvalue(), files
+
+
+def serve(expected: dict[str, str], packed: bytes, *files: bytes) -> bytes:
+    """Run a task in a worker. Every failure becomes an answer."""
+
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, index: int) -> bytes:
+            return files[index]
+
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            _check_identity(expected)
+            answer = "value", Unpacker(io.BytesIO(packed)).load()()
+        except InputError as error:
+            answer = "input", str(error)
+        except (MemoryError, OSError) as error:
+            answer = "system", str(error) or "out of memory"
+        except Exception:
+            answer = "bug", traceback.format_exc()
+    return pickle.dumps((*answer, [str(warning.message) for warning in caught]))
+
+
+def unpack(answer: bytes, warned: set[str]) -> Any:
+    """A task's value, or its exception. Its warnings are repeated here, unless they are in `warned`."""
+    kind, value, texts = pickle.loads(answer)
+    for text in texts:
+        if text not in warned:
+            warned.add(text)
+            warnings.warn(text, stacklevel=2)
+    if kind == "input":
+        raise InputError(value)
+    if kind == "system":
+        raise ChildProcessError(f"a worker failed: {value}")
+    if kind == "bug":
+        raise RuntimeError(f"a worker failed:\n{value}")
+    return value
+
+
+def _check_identity(expected: dict[str, str]) -> None:
+    for name, wanted in expected.items():
+        if (found := identity().get(name)) != wanted:
+            raise InputError(
+                f"version mismatch: {name} is {found} on a worker and {wanted} here; "
+                "install the same on both, and restart whichever was running during a change"
+            )

@@ -1,0 +1,78 @@
+"""Stop rules. They are asked after each batch in order, so where a point stops depends on its counts alone."""
+
+import math
+from dataclasses import dataclass
+
+from runs.archive.stream import Stream
+from runs.experiment.schema import Stop
+from runs.intervals import Interval, bler_interval, equivalent_errors, file_error_interval
+from runs.link.tally import Tally
+
+MIN_TRIALS = 30  # before a variance is trusted to end a point
+
+
+def trial_limit(max_blocks: int, blocks_per_trial: int) -> int:
+    """The most trials that fit in `max_blocks`, and at least one."""
+    return max(max_blocks // blocks_per_trial, 1)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The rules of one point. With `files` they watch the file errors, and otherwise the decodes."""
+
+    stop: Stop
+    files: bool
+
+    def verdict(self, stream: Stream) -> str | None:
+        """Why the stream has run enough, or None.
+
+        A batch that an earlier `max_blocks` cut short has no say: a longer run would not have seen it.
+        """
+        if not stream.tally.trials:
+            return None
+        if reason := self._met(stream.whole, stream.computed):
+            return reason
+        if stream.tally.trials >= trial_limit(self.stop.max_blocks, stream.link.blocks_per_trial):
+            return self._met(stream.tally, stream.computed) or "max_blocks"
+        return None
+
+    def below_floor(self, stream: Stream) -> bool:
+        """Whether the whole interval lies under the error floor."""
+        return self._shares(stream.tally, stream.computed).get("floor", 0) >= 1
+
+    def expected_batches(self, stream: Stream) -> int:
+        """About how many batches the stream will have when it stops; at least one more than now."""
+        size, trials = stream.link.trials_per_batch, stream.tally.trials
+        limit = trial_limit(self.stop.max_blocks, stream.link.blocks_per_trial)
+        # Where no error has been seen, one is assumed.
+        share = max(*self._shares(stream.tally, stream.computed).values(), 1 / self.stop.errors)
+        return max(math.ceil(min(trials / share, limit) / size), stream.batches + 1)
+
+    def _met(self, tally: Tally, computed: bool) -> str | None:
+        return next((reason for reason, share in self._shares(tally, computed).items() if share >= 1), None)
+
+    def _shares(self, tally: Tally, computed: bool) -> dict[str, float]:
+        """For each rule, about what share of the trials that it asks for have run; it is met from 1."""
+        stop, trusted = self.stop, tally.trials / MIN_TRIALS
+        if self.files:
+            shares = {"file_errors": float(tally.file_errors[-1]) / stop.errors}
+        elif computed:
+            # No simulation could see that many errors in fewer decodes; the rate needs them too.
+            worth = min(equivalent_errors(tally), int(tally.decodes[-1]))
+            shares = {"errors": min(worth / stop.errors, trusted)}
+        else:
+            shares = {"errors": float(tally.errors[-1]) / stop.errors}
+        if (stop.relative_width or stop.floor) and not math.isnan(
+            (seen := self._seen(tally, computed)).value
+        ):
+            if stop.relative_width:
+                narrowness = stop.relative_width / max(seen.relative_width(), 1e-100)
+                shares["relative_width"] = min(narrowness**2, trusted)
+            if stop.floor:
+                shares["floor"] = (
+                    min(stop.floor / max(seen.high, 1e-300), trusted) if seen.value < stop.floor else 0
+                )
+        return shares
+
+    def _seen(self, tally: Tally, computed: bool) -> Interval:
+        return (file_error_interval if self.files else bler_interval)(tally, computed=computed)

@@ -102,8 +102,9 @@ def read_contents(file: h5py.File) -> Contents:
             batches=int(counts["batches"][row]),
             link=LinkFacts(method, *(int(counts[name][row]) for name in LinkFacts._fields[1:])),
             stop_reason=reason,
-            failures=tuple((batch, trial) for batch, trial in counts["failures"][row].tolist() if batch >= 0),
-            theory_rate=float(counts["theory_rate"][row]) if counts["theory_done"][row] else None,
+            failures=tuple(tuple(at) for at in counts["failures"][row].tolist() if at[0] >= 0),
+            theory_rate=None if math.isnan(rate := float(counts["theory_rate"][row])) else rate,
+            theory_note=counts["theory_note"][row].decode(),
         )
     return Contents(sweeps, streams)
 
@@ -114,7 +115,7 @@ def _check_format(file: h5py.File, path: Path) -> None:
         raise InputError(f"{path} is an HDF5 file, but not a cachelink archive")
     if (version := int(file.attrs["format_version"])) > VERSION:
         raise InputError(
-            f"{path} has the newer format version {version}, and this cachelink reads up to {VERSION}: upgrade it"
+            f"{path} has the newer format version {version}; this cachelink reads up to {VERSION}: upgrade"
         )
 
 
@@ -142,7 +143,7 @@ def _read_sweep(group: h5py.Group, attachments: h5py.Group) -> Sweep:
 
 
 def _stream_columns(streams: Sequence[Stream]) -> Columns:
-    failures = np.full((len(streams), FAILURES, 2), -1, np.int64)
+    failures = np.full((len(streams), FAILURES, 3), -1, np.int64)
     for row, stream in enumerate(streams):
         if stream.failures:
             failures[row, : len(stream.failures)] = stream.failures
@@ -158,7 +159,7 @@ def _stream_columns(streams: Sequence[Stream]) -> Columns:
         "stop_reason": _texts([s.stop_reason for s in streams]),
         "failures": failures,
         "theory_rate": np.array([math.nan if s.theory_rate is None else s.theory_rate for s in streams]),
-        "theory_done": np.array([s.theory_rate is not None for s in streams], np.uint8),
+        "theory_note": _texts([s.theory_note for s in streams]),
     } | _tally_columns([s.tally for s in streams])
 
 

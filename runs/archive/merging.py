@@ -58,7 +58,7 @@ def merge(archives: Iterable[str | Path], *, output: str | Path | None = None) -
 
 
 def _extent(stream: Stream) -> tuple[int, bool, bool]:
-    return stream.tally.trials, stream.stop_reason != UNFINISHED, stream.theory_rate is not None
+    return stream.tally.trials, stream.stop_reason != UNFINISHED, stream.has_theory
 
 
 def _traces(paths: list[Path], merged: Contents) -> Iterator[Rows]:

@@ -1,6 +1,5 @@
 """An archive's results, for tables, plots and analysis."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial, reduce
@@ -33,6 +32,7 @@ class Failure(NamedTuple):
     seed: int
     batch: int
     trial: int
+    block: int  # the first block of the trial's first failed codeword
 
 
 class _Entry(NamedTuple):
@@ -44,8 +44,8 @@ class _Entry(NamedTuple):
 class Results:
     """The results of a sweep, as `run`, `load` and `merge` return them.
 
-    There is one row for each combination of the swept values. Counts of different seeds are added. Counts from
-    code whose results differ get separate rows, along an extra axis `fingerprint`. The lists `rows`,
+    There is one row for each combination of the swept values. Counts of different seeds are added.
+    Counts from code whose results differ get separate rows, along an extra axis `fingerprint`. `rows`,
     `settings`, `tallies`, `failures`, `fingerprints` and `points` all have one entry a row.
 
     >>> import runs
@@ -62,6 +62,8 @@ class Results:
     """The name of the latest experiment."""
     axes: dict[str, list[Label]]
     """The values of each swept key. A value that is a list appears as JSON text."""
+    notes: list[str]
+    """Why some rows have no `theory_rate`."""
 
     def __init__(self, contents: Contents, trace: Callable[[], Iterable[Rows]]) -> None:
         self._sweeps, self._trace = contents.sweeps, trace
@@ -71,6 +73,7 @@ class Results:
         found: dict[str, dict[str, list[Stream]]] = defaultdict(dict)
         for key in sorted(contents.streams):
             found[key.point].setdefault(key.fingerprint, []).append(contents.streams[key])
+        self.notes = sorted({stream.theory_note for stream in contents.streams.values()} - {""})
         used = list(dict.fromkeys(key.fingerprint for key in contents.streams)) or [latest.fingerprint]
         if len(used) > 1:
             self.axes["fingerprint"] = list(used)
@@ -160,8 +163,7 @@ class Results:
             row["user"] = user
         row["method"] = next((stream.link.method for stream in streams if stream.link.method), None)
         row |= dict.fromkeys(self._columns)
-        rates = [stream.theory_rate for stream in streams if stream.theory_rate is not None]
-        row["theory_rate"] = next((rate for rate in rates if not math.isnan(rate)), None)
+        row["theory_rate"] = next((s.theory_rate for s in streams if s.theory_rate is not None), None)
         if tally is not None:
             place, computed = -1 if user is None else user - 1, row["method"] == "ensemble"
             row |= block_measures(tally, place, computed=computed, gaussian="channel.power" in cell.settings)

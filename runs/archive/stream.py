@@ -46,8 +46,9 @@ class Stream:
     batches: int = 0
     link: LinkFacts = LinkFacts()  # noqa: RUF009 (immutable)
     stop_reason: str = UNFINISHED
-    failures: tuple[tuple[int, int], ...] = ()  # (batch, trial)
-    theory_rate: float | None = None  # NaN: there is none. None: not computed yet.
+    failures: tuple[tuple[int, ...], ...] = ()  # (batch, trial, block)
+    theory_rate: float | None = None
+    theory_note: str = ""  # why there is no rate
 
     @classmethod
     def empty(cls, key: StreamKey, users: int) -> Self:
@@ -61,6 +62,11 @@ class Stream:
         return self.link.method == "ensemble"
 
     @property
+    def has_theory(self) -> bool:
+        """Whether the asymptotic rate, or the lack of one, has been found."""
+        return self.theory_rate is not None or bool(self.theory_note)
+
+    @property
     def partial_trials(self) -> int:
         """The trials that `tally` holds of batch number `batches`."""
         return self.tally.trials - self.whole.trials
@@ -68,7 +74,7 @@ class Stream:
     def extended(self, result: BatchResult) -> Self:
         """With batch number `batches`, or a longer start of it, added."""
         tally = self.whole + result.tally
-        new = [(self.batches, int(trial)) for trial in result.failures if trial >= self.partial_trials]
+        new = [(self.batches, *at) for at in result.failures.tolist() if at[0] >= self.partial_trials]
         grown = replace(self, tally=tally, failures=(*self.failures, *new)[:FAILURES])
         if result.tally.trials < self.link.trials_per_batch:
             return grown

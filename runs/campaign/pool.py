@@ -1,7 +1,7 @@
 """Worker processes on this machine.
 
 They are fresh interpreters that import cachelink alone. Unlike those of `multiprocessing`, they neither
-import the user's script again nor fork its threads, so `run` needs no `__main__` guard and works in notebooks.
+import the user's script again nor fork its threads: `run` needs no `__main__` guard and works in notebooks.
 """
 
 import os

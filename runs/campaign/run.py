@@ -39,8 +39,8 @@ def run(
 
     The archive `output` is saved as the run goes; if it exists, the run resumes or extends it. Without it the
     results stay in memory. `workers` is the number of local processes, by default one for each core.
-    `scheduler`, the address of a Dask scheduler or a `distributed.Client`, takes their place. The counts depend
-    on neither. `progress` draws a bar on standard error.
+    `scheduler`, the address of a Dask scheduler or a `distributed.Client`, takes their place. The counts
+    depend on neither. `progress` draws a bar on standard error.
 
     >>> code = {"family": "random", "decoder": "ensemble"}
     >>> results = run({"code": code}, overrides={"stop.max_blocks": 100}, workers=1, progress=False)

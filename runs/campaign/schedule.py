@@ -79,7 +79,7 @@ class Schedule:
         """Take what a task gave."""
         job = self.jobs[task.subject.point.key]
         if isinstance(task, Theory):
-            job.update(theory_rate=answer)
+            job.update(theory_rate=answer[0], theory_note=answer[1])
             self._lacking_theory.remove(job)
             return
         kind = _kind(task.subject.point)
@@ -133,7 +133,7 @@ class Schedule:
                     self._admit(harder)
 
     def _ask_theory(self, job: Job) -> None:
-        if job.stream.tally.trials and job.stream.theory_rate is None and job not in self._lacking_theory:
+        if job.stream.tally.trials and not job.stream.has_theory and job not in self._lacking_theory:
             self._lacking_theory.add(job)
             self._theory.append(job)
 

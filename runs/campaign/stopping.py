@@ -1,4 +1,4 @@
-"""Stop rules. They are asked after each batch in order, so where a point stops depends on its counts alone."""
+"""Stop rules. They see each batch in order, so where a point stops depends on its counts alone."""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from runs.intervals import Interval, bler_interval, equivalent_errors, file_erro
 from runs.link.tally import Tally
 
 MIN_TRIALS = 30  # before a variance is trusted to end a point
+_LEAST_SHARE = 1 / 200  # of the work that is taken as done while no error has been seen
 
 
 def trial_limit(max_blocks: int, blocks_per_trial: int) -> int:
@@ -44,8 +45,7 @@ class Rules:
         """About how many batches the stream will have when it stops; at least one more than now."""
         size, trials = stream.link.trials_per_batch, stream.tally.trials
         limit = trial_limit(self.stop.max_blocks, stream.link.blocks_per_trial)
-        # Where no error has been seen, one is assumed.
-        share = max(*self._shares(stream.tally, stream.computed).values(), 1 / self.stop.errors)
+        share = max(*self._shares(stream.tally, stream.computed).values(), _LEAST_SHARE)
         return max(math.ceil(min(trials / share, limit) / size), stream.batches + 1)
 
     def _met(self, tally: Tally, computed: bool) -> str | None:
@@ -54,14 +54,15 @@ class Rules:
     def _shares(self, tally: Tally, computed: bool) -> dict[str, float]:
         """For each rule, about what share of the trials that it asks for have run; it is met from 1."""
         stop, trusted = self.stop, tally.trials / MIN_TRIALS
+        errors = stop.errors or math.inf
         if self.files:
-            shares = {"file_errors": float(tally.file_errors[-1]) / stop.errors}
+            shares = {"file_errors": float(tally.file_errors[-1]) / errors}
         elif computed:
             # No simulation could see that many errors in fewer decodes; the rate needs them too.
             worth = min(equivalent_errors(tally), int(tally.decodes[-1]))
-            shares = {"errors": min(worth / stop.errors, trusted)}
+            shares = {"errors": min(worth / errors, trusted)}
         else:
-            shares = {"errors": float(tally.errors[-1]) / stop.errors}
+            shares = {"errors": float(tally.errors[-1]) / errors}
         if (stop.relative_width or stop.floor) and not math.isnan(
             (seen := self._seen(tally, computed)).value
         ):

@@ -87,13 +87,11 @@ class Check:
 
 @dataclass(frozen=True)
 class Theory:
-    """Compute the asymptotic rate; NaN where there is none."""
+    """Compute the asymptotic rate, or say why there is none."""
 
     subject: Subject
 
-    def __call__(self) -> float:
-        from runs.theory.limits import theory_rate
+    def __call__(self) -> tuple[float | None, str]:
+        from runs.theory.limits import theory_rate, why_no_theory
 
-        with self.subject.named():
-            rate = theory_rate(self.subject.point)
-        return math.nan if rate is None else float(rate)
+        return theory_rate(self.subject.point), why_no_theory(self.subject.point) or ""

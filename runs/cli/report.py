@@ -27,6 +27,8 @@ def print_results(results: Results, *, csv: bool = False, by_user: bool = False)
         print("latency: the latency factor. needed: the blocks that a delivery used.")
     if any(row["method"] == "ensemble" for row in rows):
         print("* computed for the random ensemble (method = ensemble); no decoder ran.")
+    for note in results.notes:
+        print(f"No theory: {note}")
     if "fingerprint" in results.axes:
         print("Rows with different fingerprints come from code whose results may differ.")
 

@@ -23,8 +23,8 @@ def print_table(
 ) -> None:
     """Print rows, each a mapping from column to value. None and NaN are missing values.
 
-    CSV has every digit, and nothing but the rows. The table for people has four digits; it never cuts or folds
-    a value, and grows wider than the terminal if it must. `headings` has one entry a row, which is printed
+    CSV has every digit, and nothing but the rows. The table for people has four digits; it never cuts or
+    folds a value, and grows wider than the terminal if it must. `headings` has one entry a row, which is printed
     above the row if it differs from the one before.
     """
     if csv:

@@ -53,9 +53,21 @@ def _unsigned(values: ArrayLike) -> Keys:
 
 
 @register_jitable
+def stream(key: u64) -> u64:
+    """Where a key's stream starts. For kernels that read many streams side by side with `word_at`."""
+    return _mix(u64(key) + _STREAM)
+
+
+@register_jitable
+def word_at(start: u64, index: int) -> u64:
+    """The 64 bits at `index` of the stream that begins at `start`. For kernels."""
+    return _mix(start + u64(index) * _GOLDEN)
+
+
+@register_jitable
 def random_word(key: u64, index: int) -> u64:
     """The 64 bits at `index` of a key's stream. For kernels."""
-    return _mix(_mix(u64(key) + _STREAM) + u64(index) * _GOLDEN)
+    return word_at(stream(key), index)
 
 
 @register_jitable
@@ -64,17 +76,25 @@ def uniform(key: u64, index: int) -> float:
     return (np.int64(random_word(key, index) >> u64(12)) + 0.5) * 2.0**-52
 
 
+@register_jitable
+def normal(key: u64, index: int) -> f32:
+    """The word at `index` of a key's stream as an N(0, 1) sample: number 2 × `index` of `fill_normal`."""
+    word = random_word(key, index)
+    return _box_muller(i32(word), i32(word >> u64(32)))[0]
+
+
 @kernel
 def fill_normal(key: u64, out: NDArray[f32]) -> None:
-    """Fill a contiguous float32 vector with N(0, 1) samples. The largest possible is 7.5."""
+    """Fill a contiguous float32 vector with N(0, 1) samples. The largest possible is 7.4."""
     pairs = out.size // 2
     words = out[: 2 * pairs].view(np.uint64)
+    counter = stream(key)
     for i in range(pairs):
-        words[i] = random_word(key, i)
+        words[i] = _mix(counter)
+        counter += _GOLDEN
     words_to_normal(out, pairs)
     if out.size % 2:
-        word = random_word(key, pairs)
-        out[-1] = _box_muller(i32(word), i32(word >> u64(32)))[0]
+        out[-1] = normal(key, pairs)
 
 
 @kernel
@@ -88,25 +108,26 @@ def words_to_normal(values: NDArray[f32], pairs: int) -> None:
         values[2 * i], values[2 * i + 1] = _box_muller(low, high)
 
 
-@register_jitable(error_model="numpy", forceinline=True)
-def _box_muller(low: i32, high: i32) -> tuple[f32, f32]:
-    """Two normal samples from 40 bits of radius, 22 of angle within a quadrant and two signs."""
+@kernel(forceinline=True)
+def _box_muller(low: Any, high: Any) -> tuple[f32, f32]:
+    """Two normal samples from two int32: 39 bits of radius, 23 of angle within a quadrant and two signs.
+
+    The polynomials are Chebyshev fits, good to 1e-6.
+    """
     # 2^31 u for a uniform u: small values, which make the tails, keep all their bits.
-    scaled = f32(i32(high & 0x7FFFFFFF)) + (f32(i32(low & 0x1FF)) + f32(0.5)) * f32(2.0**-9)
+    scaled = f32(i32(high & 0x7FFFFFFF)) + f32(i32(low & 0x7F800000 | 0x400000)) * f32(2.0**-31)
     # u = m 2^-e with m in [√½, √2), and ln m = 2 artanh s.
-    shifted = i32(f32(scaled).view(np.int32) - 0x3F3504F3)
+    shifted = i32(f32(scaled).view(np.int32) - 0x4EB504F3)
     m = i32((shifted & 0x7FFFFF) + 0x3F3504F3).view(np.float32)
-    e = f32(i32(31 - i32(shifted >> 23)))
     s = (m - f32(1)) / (m + f32(1))
     q = s * s
-    radius = np.sqrt(
-        e * f32(np.log(2)) - s * (f32(2) + q * (f32(2 / 3) + q * (f32(2 / 5) + q * f32(0.2958))))
-    )
-    # The angle is π/4 + x with |x| < π/4, whose cosine and sine are (cos x ∓ sin x)/√2.
-    x = (f32(i32(low & 0x7FFFFE00)) - f32(2**30 - 2**8)) * f32(np.pi / 2**32)
+    log_m = s * (f32(2.00000024) + q * (f32(0.66652264) + q * f32(0.41295020)))
+    radius = np.sqrt(f32(i32(shifted >> 23)) * f32(-np.log(2)) - log_m)
+    # The angle is π/4 + a with a = πx/2 and |x| ≤ ½. Its cosine and sine are (cos a ∓ sin a)/√2.
+    x = i32(low & 0x7FFFFF | 0x3F800000).view(np.float32) - f32(1.5)
     q = x * x
-    sine = x + x * q * (f32(-1 / 6) + q * (f32(1 / 120) + q * f32(-1 / 5083)))
-    cosine = f32(1) + q * (f32(-1 / 2) + q * (f32(1 / 24) + q * (f32(-1 / 720) + q * f32(1 / 40596))))
+    sine = x * (f32(1.57079407) + q * (f32(-0.64580153) + q * f32(0.07795379)))
+    cosine = f32(1) + q * (f32(-1.23369701) + q * (f32(0.25359857) + q * f32(-0.02040816)))
     first, second = f32(radius * (cosine - sine)), f32(radius * (cosine + sine))
     return (
         i32(first.view(np.int32) ^ (low & -0x80000000)).view(np.float32),

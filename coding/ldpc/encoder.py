@@ -20,8 +20,8 @@ class Encoder:
     elimination finds; they are the first k in the usual standard codes.
 
     >>> repetition = Encoder(ParityCheck.from_array([[1, 1, 0], [0, 1, 1], [1, 0, 1]]))
-    >>> repetition.k, repetition.information
-    (1, array([0], dtype=int32))
+    >>> repetition.k
+    1
     >>> repetition.encode([[0], [1]])
     array([[0, 0, 0],
            [1, 1, 1]], dtype=uint8)

@@ -85,7 +85,7 @@ class ParityCheck:
 
         `punctured` lists columns of the lifted matrix.
         """
-        base = _as_integers(shifts, "a base matrix")
+        base = as_integers(shifts, "a base matrix")
         if base.ndim != 2:
             raise InputError(f"a base matrix has two dimensions, not {base.ndim}")
         if not isinstance(lifting, int | np.integer) or lifting < 1:
@@ -112,7 +112,7 @@ class ParityCheck:
         quasi_cyclic: QuasiCyclic | None = None,
     ) -> Self:
         """For builders inside this package: from the positions of the ones, trusted to be valid and distinct."""
-        unsent = np.unique(_as_integers(punctured, "punctured"))
+        unsent = np.unique(as_integers(punctured, "punctured"))
         for outside in unsent[(unsent < 0) | (unsent >= shape[1])][:1]:
             raise InputError(f"punctured column {outside} is not in 0..{shape[1] - 1}")
         if len(unsent) == shape[1]:
@@ -162,7 +162,9 @@ class ParityCheck:
         """A hash of the contents, the same however the matrix was stored."""
         lifting = self.quasi_cyclic.lifting if self.quasi_cyclic else 0
         sizes = np.array([self.rows, self.columns, lifting])
-        return hashlib.sha256(np.concatenate((sizes, self.first, self.indices, self.punctured)).data).hexdigest()
+        return hashlib.sha256(
+            np.concatenate((sizes, self.first, self.indices, self.punctured)).data
+        ).hexdigest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ParityCheck) and self.digest == other.digest
@@ -192,7 +194,8 @@ def _as_array(values: ArrayLike, name: str) -> NDArray[Any]:
     return array
 
 
-def _as_integers(values: ArrayLike, name: str) -> Ints:
+def as_integers(values: ArrayLike, name: str) -> Ints:
+    """A user's numbers as int64. Messages call them `name`."""
     array = _as_array(values, name)
     if array.dtype.kind == "b":
         raise InputError(f"{name} must hold integers, not booleans")

@@ -1,0 +1,135 @@
+"""Encoding (clause 5.3.2) and bit selection (clause 5.4.2.1) in time linear in the length."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coding.ldpc.nr.graphs import CORE_ROWS, INFORMATION_COLUMNS, circulants
+from coding.ldpc.nr.layout import Layout
+from phy import vector as v
+from phy.arrays import Bits, Ints
+from phy.jit import inline, kernel
+
+Table = NDArray[np.int16]
+
+_LANES = 32  # a vector may run this far beyond the end of a column, so every scratch array is padded
+_CORE_CIRCULANTS = 76  # in the core rows of base graph 1
+
+
+def encode(layout: Layout, bits: Bits, cleared: Ints) -> Bits:
+    """The words, [F, max(sent)], of the messages `bits[f, :k[f]]` with zeros for their first `cleared[f]`."""
+    words = np.zeros((len(bits), layout.sent.max(initial=0)), np.uint8)
+    width = layout.segments * layout.lifting
+    stride = 2 * width + _LANES
+    buffer = np.empty((layout.k + layout.rows * width).max(initial=0) + _LANES, np.uint8)
+    twice = np.empty(((INFORMATION_COLUMNS[layout.graph] + CORE_ROWS) * stride).max(initial=0), np.uint8)
+    _encode(layout, *circulants(), bits, cleared, buffer, twice, np.empty(_CORE_CIRCULANTS, np.int64), words)
+    return words
+
+
+def sources(layout: Layout) -> NDArray[np.int32]:
+    """Which information bit each coded bit repeats, or -1, [F, max(sent)]."""
+    result = np.full((len(layout.k), layout.sent.max(initial=0)), -1, np.int32)
+    _sources(layout, result)
+    return result
+
+
+@inline
+def run_length(layout: Layout, frame: int, position: int, done: int) -> int:
+    """How many bits are sent in a row from `position` in the circular buffer, after `done` others."""
+    size = layout.k[frame] + layout.rows[frame] * layout.segments[frame] * layout.lifting[frame]
+    return min(size - position, layout.sent[frame] - done)
+
+
+@inline
+def copy_bits(source: Bits, start: int, target: Bits, at: int, count: int) -> None:
+    """Copy exactly `count` bits between flat positions of two arrays."""
+    whole = count - count % _LANES
+    for i in range(0, whole, _LANES):
+        v.store(target, at + i, v.load(source, start + i, _LANES))
+    for i in range(whole, count):
+        v.store(target, at + i, v.load(source, start + i, 1))
+
+
+@inline
+def _clear(target: Bits, at: int, count: int) -> None:
+    for i in range(0, count, _LANES):
+        v.store(target, at + i, v.splat(0, np.uint8, _LANES))
+
+
+@inline
+def _keep_twice(buffer: Bits, start: int, twice: Bits, at: int, width: int) -> None:
+    """Store a column twice in a row, so that each of its rotations is a plain slice."""
+    for copy in range(2):
+        for i in range(0, width, _LANES):
+            v.store(twice, at + copy * width + i, v.load(buffer, start + i, _LANES))
+
+
+@kernel(_nrt=False)
+def _encode(
+    layout: Layout,
+    first: Table,
+    column: Table,
+    shift: Table,
+    bits: Bits,
+    cleared: Ints,
+    buffer: Bits,
+    twice: Bits,
+    terms: Ints,
+    words: Bits,
+) -> None:
+    for frame in range(len(layout.k)):
+        k, graph, lifting = layout.k[frame], layout.graph[frame], layout.lifting[frame]
+        if k == 0:
+            continue
+        segments, information = layout.segments[frame], INFORMATION_COLUMNS[graph]
+        width = segments * lifting
+        stride, filled = 2 * width + _LANES, (k + width - 1) // width
+        zeros = cleared[frame]
+        _clear(buffer, 0, zeros)
+        copy_bits(bits, frame * bits.shape[1] + zeros, buffer, zeros, k - zeros)
+        _clear(buffer, k, width)  # the filler bits of the last column
+        for c in range(filled):
+            _keep_twice(buffer, c * width, twice, c * stride, width)
+
+        # In the sum of the core rows all parity bits cancel but one rotation of the first parity column: that
+        # of its middle circulant, which is the first parity circulant of row `graph`.
+        middle = first[graph, graph]
+        while column[middle] < information:
+            middle += 1
+        for p in range(layout.rows[frame]):
+            if p == 0:
+                begin, end = first[graph, 0], first[graph, CORE_ROWS]
+                rotation, solved = shift[lifting, middle], 0
+            else:  # parity column p is the last circulant, an identity, of one row
+                row = p - 1 if p < CORE_ROWS else p
+                begin, end, rotation, solved = first[graph, row], first[graph, row + 1], 0, p
+            count = 0
+            for e in range(begin, end):
+                if column[e] < filled or information <= column[e] < information + solved:
+                    turn = shift[lifting, e] - rotation
+                    terms[count] = column[e] * stride + (turn + lifting if turn < 0 else turn) * segments
+                    count += 1
+            for i in range(0, width, _LANES):
+                parity = v.splat(0, np.uint8, _LANES)
+                for term in range(count):
+                    parity ^= v.load(twice, terms[term] + i, _LANES)
+                v.store(buffer, k + p * width + i, parity)
+            if p < CORE_ROWS:
+                _keep_twice(buffer, k + p * width, twice, (information + p) * stride, width)
+
+        position, done = layout.start[frame], 0
+        while done < layout.sent[frame]:
+            count = run_length(layout, frame, position, done)
+            copy_bits(buffer, position, words, frame * words.shape[1] + done, count)
+            position, done = layout.restart[frame], done + count
+
+
+@kernel(_nrt=False)
+def _sources(layout: Layout, result: NDArray[np.int32]) -> None:
+    for frame in range(len(layout.k)):
+        position, done = layout.start[frame], 0
+        while layout.k[frame] and done < layout.sent[frame]:
+            count = run_length(layout, frame, position, done)
+            for i in range(min(count, layout.k[frame] - position)):
+                result[frame, np.uintp(done + i)] = position + i
+            position, done = layout.restart[frame], done + count

@@ -1,0 +1,61 @@
+"""Which 5G code each frame of a batch uses.
+
+A frame's C segments take its bits in turn. That makes the frame one word of the same base graph with
+circulants of size C × Z and shifts multiplied by C, so only belief propagation ever separates the segments.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coding.ldpc.nr.graphs import (
+    CORE_ROWS,
+    INFORMATION_COLUMNS,
+    MAX_LIFTING,
+    PUNCTURED_COLUMNS,
+    ROWS,
+    smallest_lifting,
+)
+from phy.arrays import Ints
+
+
+class Layout(NamedTuple):
+    """The codes of F frames, [F] each.
+
+    A frame's circular buffer (clause 5.4.2.1) holds its k information bits, without the filler bits, and then
+    the parity bits of `rows` rows. Sending begins at `start`, and at the end goes on from `restart`.
+    """
+
+    k: Ints
+    sent: Ints  # E
+    graph: Ints
+    lifting: Ints  # Z
+    segments: Ints  # C
+    rows: Ints  # of the base graph, as far as their parity bits are sent
+    start: Ints
+    restart: Ints
+
+
+def standard_layout(k: Ints, sent: Ints) -> Layout:
+    """One code block of redundancy version 0, as the standard chooses it."""
+    rate = k / sent
+    graph = np.where((k <= 292) | ((k <= 3824) & (rate <= 0.67)) | (rate <= 0.25), 2, 1)  # clause 7.2.2
+    columns = np.select([graph == 1, k > 640, k > 560, k > 192], [22, 10, 9, 8], 6)  # K_b, clause 5.2.2
+    layout = arrange(k, sent, graph, columns, PUNCTURED_COLUMNS)
+    return layout._replace(restart=layout.start)
+
+
+def link_layout(k: Ints, planned: Ints, sent: Ints) -> Layout:
+    """The codes that the link uses."""
+    graph = np.where(k > 0.67 * planned, 1, 2)
+    return arrange(k, sent, graph, INFORMATION_COLUMNS[graph], PUNCTURED_COLUMNS)
+
+
+def arrange(k: Ints, sent: Ints, graph: Ints, columns: Ints, punctured: Ints | int) -> Layout:
+    """Fill at most `columns` information columns, and send the first `punctured` after all parity bits."""
+    segments = np.maximum(-(-k // (INFORMATION_COLUMNS[graph] * MAX_LIFTING)), 1)
+    lifting = smallest_lifting(np.minimum(-(-k // segments), columns * MAX_LIFTING), columns)
+    width = segments * lifting
+    start = np.minimum(punctured * width, k)
+    rows = np.clip(-((k - start - sent) // width), CORE_ROWS, ROWS[graph])
+    return Layout(k, sent, graph, lifting, segments, rows, start, np.zeros_like(k))

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from coding.ldpc.bp.decoder import Decoder
+from coding.ldpc.matrix import ParityCheck
+from coding.ldpc.nr import encoding
+from coding.ldpc.nr.code import NrCode
+from coding.ldpc.nr.graphs import INFORMATION_COLUMNS, LIFTING_SIZES, ROWS, base_matrix
+from coding.ldpc.nr.layout import Layout, link_layout
+
+
+def random_bits(*shape):
+    return np.random.default_rng(shape).integers(0, 2, shape, dtype=np.uint8)
+
+
+def sent_columns(layout):
+    """The plain twin of bit selection: the column of the lifted matrix behind each bit of a one-frame layout."""
+    k, sent, graph, lifting, segments, _, start, restart = (int(values[0]) for values in layout)
+    width = segments * lifting
+    buffer = [*range(k), *(INFORMATION_COLUMNS[graph] * width + np.arange(ROWS[graph] * width))]
+    return np.array((buffer[start:] + buffer[restart:] * (sent // len(buffer[restart:]) + 1))[:sent])
+
+
+def test_the_lifting_sizes_of_table_5_3_2_1():
+    steps = [(2, 16, 1), (16, 32, 2), (32, 64, 4), (64, 128, 8), (128, 256, 16), (256, 385, 32)]
+    assert LIFTING_SIZES.tolist() == [size for step in steps for size in range(*step)]
+
+
+@pytest.mark.parametrize(("graph", "circulants"), [(1, 316), (2, 197)])
+def test_words_satisfy_every_check_at_every_lifting_size(graph, circulants):
+    for lifting in LIFTING_SIZES:
+        shifts = base_matrix(graph, lifting)
+        assert np.count_nonzero(shifts >= 0) == circulants
+        matrix = ParityCheck.from_shifts(shifts, lifting)
+        k = matrix.columns - matrix.rows
+        layout = Layout(*np.array([[k, matrix.columns, graph, lifting, 1, ROWS[graph], 0, 0]]).T.copy())
+        bits = random_bits(1, k)
+        word = encoding.encode(layout, bits, np.zeros(1, np.int64))
+        assert np.array_equal(word[:, :k], bits)
+        assert not matrix.syndrome(word).any()
+
+
+@pytest.mark.parametrize(("k", "planned"), [(1, 8), (333, 500), (4001, 20_000), (20_000, 24_000)])
+def test_segments_take_the_bits_in_turn_and_are_5g_words(k, planned):
+    sizes = np.array([[k], [planned], [20 * k + 500]])
+    layout, bits = link_layout(*sizes), random_bits(1, k)
+    matrix = ParityCheck.from_shifts(base_matrix(layout.graph[0], layout.lifting[0]), layout.lifting[0])
+    columns, word = sent_columns(layout), NrCode().encode(bits, *sizes)[0]
+    whole = np.zeros(matrix.columns * layout.segments[0], np.uint8)
+    whole[:k] = bits[0]
+    whole[columns[columns >= k]] = word[columns >= k]
+    assert np.array_equal(whole[columns], word)
+    assert not matrix.syndrome(whole.reshape(matrix.columns, -1).T).any()
+
+
+@given(st.integers(40, 900), st.floats(0.08, 0.85), st.floats(0.1, 1))
+def test_decoding_equals_that_of_the_whole_matrix_with_pinned_bits(k, rate, share):
+    """Dropping rows and columns from the graph must not change the outcome where decoding is easy."""
+    sent, unknown = int(k / rate), int(k * share)
+    sizes = np.array([[k], [sent], [sent]])
+    layout, bits, code = link_layout(*sizes), random_bits(1, k), NrCode()
+    mean = 14 * rate
+    noise = np.random.default_rng(k).normal(0, np.sqrt(2 * mean), sent)
+    llrs = mean * (1 - 2.0 * code.encode(bits, *sizes)) + noise
+    matrix = ParityCheck.from_shifts(base_matrix(layout.graph[0], layout.lifting[0]), layout.lifting[0])
+    whole = np.bincount(sent_columns(layout), llrs[0], matrix.columns)
+    whole[k : matrix.columns - matrix.rows] = np.inf
+    whole[unknown:k] = np.where(bits[0, unknown:], -np.inf, np.inf)
+    if np.array_equal(Decoder(matrix).decode(whole).bits[:k], bits[0]):
+        assert np.array_equal(code.decode(llrs, *sizes, np.array([unknown]), bits).bits, bits)
+
+
+def test_two_million_bits():
+    code, k, n = NrCode(), np.array([2_000_003]), np.array([3_000_000])
+    bits = random_bits(1, k[0])
+    llrs = np.where(code.encode(bits, k, n, n), np.float32(-4), np.float32(4))
+    llrs[:, 100_000:400_000] = 0  # a deep fade, which no segment could survive alone
+    assert np.array_equal(code.decode(llrs, k, n, n, k, None).bits, bits)

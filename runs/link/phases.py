@@ -75,4 +75,4 @@ def _shares(point: Point, code: RateModel) -> tuple[list[tuple[Planner, float]],
         for planner in planners
     ]
     sharing = share_memory(rates, network.memory_per_file or 0.0)
-    return [(planners[t], share) for t, share in zip(sharing.t, sharing.shares, strict=True)], sharing.everywhere
+    return [(planners[t], share) for t, share in zip(sharing.ts, sharing.shares, strict=True)], sharing.common_rate

@@ -1,0 +1,20 @@
+"""`cachelink replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    archive: Annotated[Path, typer.Argument(metavar="FILE.h5", help="An archive with simulated errors.")],
+    row: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The row of `show`, from 1. Default: the first with a failure."),
+    ] = None,
+    failure: Annotated[int, typer.Option(metavar="N", help="Which of that row's recorded failures.")] = 1,
+) -> None:
+    """Run one failed block again, alone, and show each stage."""
+    from runs.stages import replay
+
+    print(replay(archive, row=row, failure=failure))

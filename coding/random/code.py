@@ -40,7 +40,7 @@ class RandomCode:
         is_shell(self.codebook)
 
     def supported_bits(self, outlook: Outlook, target: float, *, equal: bool) -> Ints:
-        """The message lengths, [F, G], that fail with probability `target`, even beyond the search's limit."""
+        """The message lengths, [F, G], that fail with probability `target`; they may exceed 26 bits."""
         return supported_bits(outlook, target, equal=equal, shell=is_shell(self.codebook, outlook.present))
 
     def codebooks(self, frames: Frames) -> "RandomCodebooks":

@@ -39,7 +39,7 @@ class RandomEnsemble:
         return supported_bits(outlook, target, equal=equal, shell=is_shell(self.codebook, outlook.present))
 
     def error_probability(self, frames: Frames, noise_keys: Keys) -> Floats:
-        """An unbiased estimate in [0, 1] of each user's error, [F, G], from its key in `noise_keys`, [F, G]."""
+        """An unbiased estimate in [0, 1] of each user's error, [F, G], from its entry of `noise_keys`."""
         slots, keys = frames.slots, np.ascontiguousarray(noise_keys, np.uint64)
         shell = is_shell(self.codebook, slots)
         if keys.shape != frames.bits.shape:

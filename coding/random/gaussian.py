@@ -133,7 +133,7 @@ def _estimate(shell: bool, terms: Floats, log_rivals: float, key: np.uint64) -> 
 
 @kernel
 def gaussian_exponents(shell: bool, uses: Floats, snr: Floats, tilts: Floats) -> Floats:
-    """For each slot and tilt: E_0(ρ) in nats, and the variance of s D for a tilted rival, [2, slots, tilts]."""
+    """E_0(ρ) in nats, and the variance of s × cost for a tilted rival, [2, slots, tilts]."""
     table = np.empty((2, len(snr), len(tilts)))
     for row in range(len(snr)):
         n, gain = uses[row], max(snr[row], SILENT / uses[row])

@@ -35,7 +35,7 @@ class Channels:
         total = weight.sum(axis=2, keepdims=True)
         law = weight / np.where(total > 0, total, 1)
         variance = (law * (cost - (law * cost).sum(axis=2, keepdims=True)) ** 2).sum(axis=2)
-        # On a lattice of spacing h, ties raise a rival's chance by x coth x, x = s h/2, as less variance would.
+        # Ties on a lattice of spacing h = 2x/s raise a rival's chance by x coth x, as less variance would.
         x = cost[:, :, :2].max(axis=2) / 2 + 1e-12
         variance *= (np.tanh(x) / x) ** 2
         share = self.scale[..., None] * total[:, :, 0] ** (1 + tilts)
@@ -54,7 +54,7 @@ def distinct_channels(slots: DiscreteSlots) -> tuple[Channels, Ints]:
 
 
 def uses_by_channel(frames: Frames, channel: Ints) -> tuple[Ints, Ints, Floats]:
-    """Decode d = f G + j meets `channels[first[d]:first[d + 1]]`, each so many times: (first, channels, uses)."""
+    """(first, channels, uses): decode d = f G + j has the entries `first[d]:first[d + 1]` of the others."""
     users, count = channel.shape[1], channel.max() + 1
     frame = np.repeat(np.arange(len(frames.bits)), np.diff(frames.first_slot))
     pairs, index = np.unique(

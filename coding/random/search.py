@@ -50,7 +50,7 @@ def search(
 
 
 def _letter_costs(slots: DiscreteSlots) -> tuple[Floats, Floats, Floats]:
-    """ln max p(y | ·) − ln p(y | x), [kinds, G, X, Y], and its mean and variance when x is sent, [kinds, G]."""
+    """ln max p(y | ·) − ln p(y | x), [kinds, G, X, Y], and the sent letter's mean and variance, [kinds, G]."""
     possible = slots.transitions > 0
     best = slots.transitions.max(axis=2, keepdims=True)
     costs = np.log(np.divide(best, slots.transitions, out=np.ones(possible.shape), where=possible))

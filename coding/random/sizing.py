@@ -137,7 +137,7 @@ def _limits(exponent: Floats, rival: Floats, deviates: tuple[float, ...]) -> Flo
 
 
 def _common_limit(limits: Floats, deviates: tuple[float, ...], target: float) -> Floats:
-    """The ln(M − 1), [F, 1], at which a frame's mean error is the target, given each user's at two deviates."""
+    """ln(M − 1), [F, 1], at which a frame's mean error is the target, from each user's at two deviates."""
     slope = (deviates[1] - deviates[0]) / np.maximum(limits[1] - limits[0], 1e-9)
     low, high = limits.min(axis=2, keepdims=True)
     for _ in range(10):

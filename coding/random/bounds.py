@@ -1,0 +1,75 @@
+"""Finite-length references for given frames: the normal approximation and a converse. Both are computed."""
+
+import numpy as np
+from scipy import special
+
+from coding.frames import Frames
+from coding.random.codewords import Codebook, is_shell
+from coding.random.converse import discrete_converse, gaussian_converse
+from phy.arrays import Floats
+from phy.slots import DiscreteSlots, GaussianSlots
+
+
+def normal_approximation(frames: Frames, codebook: Codebook = "iid") -> Floats:
+    """Q((Σ n I + ½ ln Σ n − m ln 2)/√(Σ n V)) for each user, [F, G]; 0 for an empty message.
+
+    This approximates the ML error of the `codebook` ensemble given the states. It bounds nothing, and is
+    poor far into the tail and where Σ n I is only a few nats.
+
+    The sums run over a frame's slots, and I is the mutual information in nats. V is
+    2 snr/(1 + snr) for i.i.d. Gaussian words, 1 − 1/(1 + snr)² for shell words, and the variance of the
+    information density on a discrete channel. Channels of the erasure kind have no ½ ln n term.
+
+    >>> slots = GaussianSlots(uses=np.array([1024]), fading=np.array([[1 + 0j]]), power=np.array([4.0]))
+    >>> frames = Frames.single(slots, bits=np.array([[2270]]), keys=np.zeros(1, np.uint64))
+    >>> normal_approximation(frames).round(4), normal_approximation(frames, "shell").round(4)
+    (array([[0.0269]]), array([[0.0064]]))
+    """
+    slots = frames.slots
+    shell = is_shell(codebook, slots)
+    if isinstance(slots, GaussianSlots):
+        share = slots.snr / (1 + slots.snr)
+        dispersion, graded = share * (2 - share) if shell else 2 * share, slots.snr > 0
+    else:
+        dispersion, graded = _discrete_dispersion(slots)
+    capacity, variance, length = (
+        np.add.reduceat(slots.uses[:, None] * value, frames.first_slot[:-1])
+        for value in (slots.information() * np.log(2), dispersion, graded)
+    )
+    slack = capacity + np.log(np.maximum(length, 1)) / 2 - frames.bits * np.log(2)
+    return np.where(frames.bits > 0, special.ndtr(-slack / np.sqrt(variance + 1e-18)), 0.0)
+
+
+def converse(frames: Frames) -> Floats:
+    """A lower bound on each user's error given the states, [F, G]; 0 for an empty message.
+
+    It holds for the mean error over 2^m equally likely messages, for every code and decoder on the frame's
+    slots, even if both ends know all its states and the other users' messages.
+
+    Gaussian slots: for codes whose every word has energy at most n P in each slot of n uses and power P.
+    Shell words do; i.i.d. words and QAM meet that limit on average only. Discrete slots: for any code on
+    symmetric channels whose information density has two values (binary or q-ary symmetric, erasure); the
+    result is NaN on others.
+
+    >>> slots = GaussianSlots(uses=np.array([1024]), fading=np.array([[1 + 0j]]), power=np.array([4.0]))
+    >>> converse(Frames.single(slots, bits=np.array([[2270]]), keys=np.zeros(1, np.uint64))).round(4)
+    array([[0.0048]])
+    """
+    slots = frames.slots
+    if not frames.bits.size:
+        return np.zeros(frames.bits.shape)
+    if isinstance(slots, GaussianSlots):
+        snr, nats = np.ascontiguousarray(slots.snr, np.float64), np.ascontiguousarray(frames.bits) * np.log(2)
+        return gaussian_converse(frames.first_slot, slots.uses, snr, nats)
+    return discrete_converse(frames, slots)
+
+
+def _discrete_dispersion(slots: DiscreteSlots) -> tuple[Floats, Floats]:
+    """The variance of the information density, and whether it varies with x for some y, [S, G] each."""
+    joint = slots.input_law[:, None, :, None] * slots.transitions
+    output = joint.sum(axis=2, keepdims=True)
+    density = np.log(np.divide(slots.transitions, output, out=np.ones_like(joint), where=joint > 0))
+    mean = (joint * density).sum(axis=(2, 3), keepdims=True)
+    best = np.where(joint > 0, slots.transitions, 0).max(axis=2, keepdims=True)
+    graded = ((joint > 0) & ~np.isclose(slots.transitions, best, atol=0)).any(axis=(2, 3))
+    return (joint * (density - mean) ** 2).sum(axis=(2, 3))[slots.kind], graded[slots.kind]

@@ -1,0 +1,79 @@
+"""Computed lines beside the measured ones: the theory rate, the envelope and finite-length references."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from phy.arrays import Floats
+from phy.errors import InputError
+from runs.archive.results import Results
+from runs.plots.canvas import DASHES, style
+from runs.plots.curves import Curve
+from runs.plots.labels import MEMORY, describe
+from runs.plots.measured import XAxis
+from runs.plots.memory import envelope_line
+from runs.theory.finite import error_reference
+from runs.theory.limits import rate_at, why_no_theory
+
+_NAMES = {"theory": "theory", "normal": "normal approximation", "converse": "converse"}
+_MOST_NAMED = 4  # more lines than this share one entry of the legend
+
+
+def draw_theory(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis) -> None:
+    """The asymptotic rate of each curve; against memory, the whole envelope."""
+    lines = []
+    for index, curve in enumerate(curves):
+        rates = np.array([results.rows[row]["theory_rate"] for row in curve.rows], dtype=np.float64)
+        line = np.array([x.places(curve.x, index), rates])
+        if x.key == MEMORY and np.isfinite(rates).any():
+            point = results.points[curve.rows[0]]
+            line = envelope_line([rate_at(point, t) for t in range(point.network.users)], max(x.values))
+        lines.append(line)
+    _draw(ax, curves, lines, "theory", x)
+
+
+def warn_of_no_theory(results: Results, rows: Sequence[int]) -> None:
+    """Say why rows that have run have no theory rate."""
+    lacking = [row for row in rows if results.tallies[row] and results.rows[row]["theory_rate"] is None]
+    for reason in sorted({why_no_theory(results.points[row]) or "it was not computed" for row in lacking}):
+        warnings.warn(f"the theory rate is left out: {reason}", stacklevel=2)
+
+
+def draw_overlay(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis, kind: str) -> None:
+    """A finite-length reference for the block error rate of each curve."""
+    lines, reasons = [], set()
+    for index, curve in enumerate(curves):
+        errors = np.full(len(curve.rows), np.nan)
+        for place, row in enumerate(curve.rows):
+            try:
+                errors[place] = error_reference(results.points[row], kind) or np.nan
+            except InputError as error:
+                reasons.add(str(error))
+        lines.append(np.array([x.places(curve.x, index), errors]))
+    for reason in sorted(reasons):
+        warnings.warn(f"the {_NAMES[kind]} is left out where {reason}", stacklevel=2)
+    _draw(ax, curves, lines, kind, x)
+
+
+def _draw(ax: Axes, curves: Sequence[Curve], lines: list[Floats], kind: str, x: XAxis) -> None:
+    """Thin lines with a small copy of their curve's marker. Curves with the same line share it."""
+    owners: dict[bytes, list[int]] = {}
+    for index, line in enumerate(lines):
+        if np.isfinite(line[1]).any():
+            owners.setdefault(line.tobytes(), []).append(index)
+    for first, *others in owners.values():
+        shared = [item for item in curves[first].identity if all(item in curves[i].identity for i in others)]
+        name = describe(shared) if 1 < len(owners) <= _MOST_NAMED and x.numeric else ""
+        look: dict[str, Any] = style(first) | {"linewidth": 0.9, "markersize": 2.5, "linestyle": DASHES[kind]}
+        look["label"] = f"{_NAMES[kind]}: {name}" if name else _NAMES[kind]
+        at, value = lines[first]
+        if x.numeric and len(at) > 1:
+            ax.plot(at, value, **look)
+        elif x.numeric and len(x.values) == 1:
+            ax.axhline(value[0], **look)
+        else:
+            mark = {"theory": "_", "normal": "x", "converse": "1"}[kind]
+            ax.plot(at, value, **look | {"linestyle": "none", "marker": mark, "markersize": 9})

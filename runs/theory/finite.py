@@ -1,0 +1,28 @@
+"""Finite-length references for a point's block error rate, at the point's own payload sizes."""
+
+from typing import TYPE_CHECKING
+
+from runs.theory.choices import choose
+
+if TYPE_CHECKING:
+    from runs.experiment.schema import Point
+
+REFERENCES = ("normal", "converse")
+
+_BLOCKS = 8192
+
+
+def error_reference(point: "Point", kind: str) -> float:
+    """The `normal` approximation or the `converse`, averaged over the decodes in a fixed sample of blocks.
+
+    The normal approximation is that of the point's random ensemble. Beside LDPC it is the shell ensemble's,
+    which has the least dispersion.
+    """
+    from coding.random import bounds
+    from runs.link.link import build_link
+
+    converse = choose("overlay", kind, REFERENCES) == "converse"
+    frames = build_link(point).sample_frames(_BLOCKS)
+    codebook = "shell" if point.code.family == "ldpc" and point.channel.gaussian else point.code.codebook
+    errors = bounds.converse(frames) if converse else bounds.normal_approximation(frames, codebook)
+    return float(errors[frames.bits > 0].mean())

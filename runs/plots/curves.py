@@ -50,7 +50,9 @@ def value_of(results: Results, row: int, key: str) -> Label:
         users, t = settings["network.users"], settings["network.t"]
         if tally is None:
             return None
-        return float(t / (users - t) * (tally.missing_bits[-1] or tally.bits[-1]) / users / tally.channel_uses)
+        return float(
+            t / (users - t) * (tally.missing_bits[-1] or tally.bits[-1]) / users / tally.channel_uses
+        )
     return results.rows[row][key] if key in results.axes else label(settings.get(key))
 
 

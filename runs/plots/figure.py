@@ -91,7 +91,10 @@ def plot(
             axes[0].set_title(canvas.literal(title, 200))
         figure = canvas.figure_of(axes[0])
     else:
-        facets, width = curves.facets_of(lines), 4.6 if len(panels) == 1 else max(canvas.WIDTH, 2.8 * len(panels))
+        facets, width = (
+            curves.facets_of(lines),
+            4.6 if len(panels) == 1 else max(canvas.WIDTH, 2.8 * len(panels)),
+        )
         figure, height = canvas.new_figure(width, 1), 0.0
         parts = figure.subfigures(len(facets), squeeze=False)[:, 0]
         for part, (shared, group) in zip(parts, facets, strict=True):
@@ -139,7 +142,10 @@ def _choose(
         return key, ["file-error", "rate", "latency"]
     # At a target error rate, the question is how much of the theory is left.
     targeted = all(each.get("rate.target_bler") for each in settings)
-    return key, ["bler", "share" if targeted and all(results.rows[r]["theory_rate"] for r in rows) else "rate"]
+    return key, [
+        "bler",
+        "share" if targeted and all(results.rows[r]["theory_rate"] for r in rows) else "rate",
+    ]
 
 
 def _check(results: Results, rows: list[int], panels: list[str], overlays: list[str]) -> None:

@@ -23,7 +23,10 @@ COMPUTED = "hollow: computed, not simulated"
 BOUND = "no errors: upper bound"
 
 _ARROW = MarkerStyle(Path([(0, -0.2), (0, -1), (-0.22, -0.7), (0, -1), (0.22, -0.7)], [1, 2, 1, 2, 2]))
-_LOWEST_BESIDE_COUNTS, _LOWEST = 1e-8, 1e-15  # computed error rates go on to 1e-300 and would flatten the rest
+_LOWEST_BESIDE_COUNTS, _LOWEST = (
+    1e-8,
+    1e-15,
+)  # computed error rates go on to 1e-300 and would flatten the rest
 
 
 @dataclass(frozen=True)

@@ -44,9 +44,13 @@ def plot_rate_memory(rows: Sequence[dict[str, Any]], *, ax: Axes | None = None) 
     controls = list(dict.fromkeys(row["power_control"] for row in rows))
     width = canvas.WIDTH if len(controls) > 1 else 4.6
     figure = canvas.new_figure(width, 4)
-    for control, panel in zip(controls, figure.subplots(1, len(controls), sharey=True, squeeze=False)[0], strict=True):
+    for control, panel in zip(
+        controls, figure.subplots(1, len(controls), sharey=True, squeeze=False)[0], strict=True
+    ):
         _draw(panel, [row for row in rows if row["power_control"] == control], largest)
-        panel.set_title(describe([("channel.power_control", control)] if control else []), fontsize=canvas.FONT + 1)
+        panel.set_title(
+            describe([("channel.power_control", control)] if control else []), fontsize=canvas.FONT + 1
+        )
     entries = canvas.legend_entries(figure.axes)
     canvas.legend_below(figure, entries, canvas.legend_shape(entries, width)[0])
     shared = [(_CHOICES[name], rows[0][name]) for name in ("users", "power") if rows[0][name] is not None]

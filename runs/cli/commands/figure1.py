@@ -23,7 +23,9 @@ def command(
     from runs.plots.figure1 import figure1_table, plot_figure1
 
     save_figure(plot_figure1(as_stated=as_stated), output)
-    units = "bits, with E|h|² = 1" if as_stated else "nats, with E|h|² = 2: units that we infer from the points"
+    units = (
+        "bits, with E|h|² = 1" if as_stated else "nats, with E|h|² = 2: units that we infer from the points"
+    )
     notes = [f"Computed rates are in {units}.", "The two printed blockwise rates at t = 2 should be equal."]
     print_table(figure1_table(as_stated=as_stated), csv=csv, notes=notes)
     print(f"wrote {output}", file=sys.stderr)

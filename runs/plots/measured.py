@@ -1,7 +1,7 @@
 """Measured quantities on one panel: what is counted, what is computed and what is only bounded."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -114,12 +114,10 @@ def draw_measured(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis,
         value[bounded] = low[bounded] = np.nan
         face = {"markerfacecolor": "white" if computed.any() and not np.any(value[~computed] >= 0) else None}
         ax.plot(at, value, linestyle=x.line, label=curve_label(curve, results), zorder=3, **look, **face)
-        marks: Callable[..., Any] = lambda where, y, **more: ax.plot(  # noqa: E731
-            at[where], y[where], **{**look, "linestyle": "none", "zorder": 4, **more}
-        )
-        marks(bounded, high, marker=_ARROW, markersize=22, markerfacecolor="none")
-        marks(bounded, high)
-        marks(computed, np.where(bounded, high, value), markerfacecolor="white")
+        marks = look | {"linestyle": "none", "zorder": 4}
+        ax.plot(at[bounded], high[bounded], **marks | {"marker": _ARROW, "markersize": 22})
+        ax.plot(at[bounded], high[bounded], **marks)
+        ax.plot(at[computed], np.where(bounded, high, value)[computed], markerfacecolor="white", **marks)
         ax.vlines(at, low, high, color=look["color"], linewidth=0.7)
         if x.numeric:
             ax.fill_between(at, low, high, color=look["color"], alpha=0.18, linewidth=0)

@@ -54,7 +54,7 @@ def draw_overlay(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis, 
                 reasons.add(str(error))
         lines.append(np.array([x.places(curve.x, index), errors]))
     for reason in sorted(reasons):
-        warnings.warn(f"the {_NAMES[kind]} is left out where {reason}", stacklevel=2)
+        warnings.warn(f"the {_NAMES[kind]} is left out: {reason}", stacklevel=2)
     _draw(ax, curves, lines, kind, x)
 
 

@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from phy.errors import InputError
 from runs.theory.choices import choose
 
 if TYPE_CHECKING:
@@ -9,7 +12,7 @@ if TYPE_CHECKING:
 
 REFERENCES = ("normal", "converse")
 
-_BLOCKS = 8192
+_BLOCKS = 16_384
 
 
 def error_reference(point: "Point", kind: str) -> float:
@@ -25,4 +28,6 @@ def error_reference(point: "Point", kind: str) -> float:
     frames = build_link(point).sample_frames(_BLOCKS)
     codebook = "shell" if point.code.family == "ldpc" and point.channel.gaussian else point.code.codebook
     errors = bounds.converse(frames) if converse else bounds.normal_approximation(frames, codebook)
+    if np.isnan(errors).any():
+        raise InputError("the channel is neither Gaussian, q-ary symmetric nor an erasure channel")
     return float(errors[frames.bits > 0].mean())

@@ -24,7 +24,7 @@ def command(
             "--y",
             "-y",
             metavar="LIST",
-            help="Panels: bler, rate, share (of the theory), file-error, latency; or recovered (against time).",
+            help="Panels: bler, rate, share (of theory), file-error, latency; or recovered (against time).",
         ),
     ] = None,
     overlay: Annotated[

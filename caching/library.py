@@ -66,7 +66,9 @@ class Library:
         lengths = -(-self.sizes // 8)
         kept = lengths * held
         places = np.where(held, kept.cumsum().reshape(kept.shape) - kept, -1)
-        return type(self)(self.placement, self.data[np.repeat(held.ravel(), lengths.ravel())], places, self.sizes)
+        return type(self)(
+            self.placement, self.data[np.repeat(held.ravel(), lengths.ravel())], places, self.sizes
+        )
 
     def file(self, file: int) -> Bytes:
         """What is held of a file: its subfiles end to end, as a view."""
@@ -82,12 +84,16 @@ class Library:
     def write(self, requests: Requests, wanted: Mask, messages: Bits) -> None:
         """Copy the `wanted` messages, [F, G], from `messages`, [F, G, M], to their places."""
         rows, files, subfiles, starts, lengths = _runs(requests, wanted, messages)
-        bitcopy.pack(_rows(messages), rows, self._locate(files, subfiles, starts, lengths), lengths, self.data)
+        bitcopy.pack(
+            _rows(messages), rows, self._locate(files, subfiles, starts, lengths), lengths, self.data
+        )
 
     def _locate(self, files: Ints, subfiles: Ints, starts: Ints, lengths: Ints) -> Ints:
         """The bit of `data` at which each run begins."""
         places = self.places[files, subfiles]
-        for at in np.flatnonzero((places < 0) | (starts < 0) | (starts + lengths > self.sizes[files, subfiles])):
+        for at in np.flatnonzero(
+            (places < 0) | (starts < 0) | (starts + lengths > self.sizes[files, subfiles])
+        ):
             raise LookupError(
                 f"bits {starts[at]} to {starts[at] + lengths[at]} of subfile {subfiles[at]} of file "
                 f"{files[at]} are not held here"

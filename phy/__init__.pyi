@@ -4,3 +4,6 @@ from .discrete import DiscreteChannel as DiscreteChannel
 from .discrete import binary_symmetric as binary_symmetric
 from .discrete import erasure as erasure
 from .errors import InputError as InputError
+from .fading import RayleighFading as RayleighFading
+from .power import water_level as water_level
+from .power import waterfill as waterfill

@@ -83,7 +83,9 @@ class DiscreteSlots:
         served = self.transitions.shape[1]
         pairs, kind = np.unique(self.kind[slots] * served + positions, return_inverse=True)
         old, position = np.divmod(pairs, served)
-        return type(self)(self.uses[slots], kind, self.transitions[old, position][:, None], self.input_law[old])
+        return type(self)(
+            self.uses[slots], kind, self.transitions[old, position][:, None], self.input_law[old]
+        )
 
 
 Slots = GaussianSlots | DiscreteSlots

@@ -63,7 +63,9 @@ def _choose_row(results: Results, row: int | None) -> int:
     if not failed:
         raise InputError("the archive has no failed block: no decoder made an error, or errors were computed")
     if row is not None and row - 1 not in failed:
-        why = "its errors are computed" if results.rows[row - 1]["method"] == "ensemble" else "it has no error"
+        why = (
+            "its errors are computed" if results.rows[row - 1]["method"] == "ensemble" else "it has no error"
+        )
         rows = ", ".join(str(index + 1) for index in failed[:20])
         raise InputError(f"row {row} has no failed block, since {why}; these rows have one: {rows}")
     return failed[0] if row is None else row - 1

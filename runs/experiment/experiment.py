@@ -102,7 +102,11 @@ def _locate(source: str | Path) -> Path:
 
 
 def _build(
-    name: str, tables: Mapping[str, Any], overrides: reader.Overrides, folder: Path, files: Mapping[str, bytes]
+    name: str,
+    tables: Mapping[str, Any],
+    overrides: reader.Overrides,
+    folder: Path,
+    files: Mapping[str, bytes],
 ) -> Experiment:
     changes = reader.parse_overrides(overrides)
     raw = reader.override(reader.flatten(tables), changes)
@@ -120,7 +124,9 @@ def _build(
             checked = [_check(key, item) for item in values]
         choices[key] = list(dict.fromkeys(checked))
     if (count := math.prod(len(choices[key]) for key in swept)) > limits.POINTS:
-        raise InputError(f"the sweep over {', '.join(swept)} has {count:,} points; the limit is {limits.POINTS:,}")
+        raise InputError(
+            f"the sweep over {', '.join(swept)} has {count:,} points; the limit is {limits.POINTS:,}"
+        )
     _drop_unused(choices, changes)
     swept = [key for key in swept if key in choices]
 

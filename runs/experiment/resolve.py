@@ -44,7 +44,12 @@ def _fill_network(values: dict[str, Any], given: dict[str, Any]) -> None:
     states, demands = values["channel.states"], values["network.demands"]
     if "network.users" not in given:
         # Whatever lists the users also counts them.
-        lists = (states and states[0].transitions, values["channel.gains"], values["channel.mean_gains"], demands)
+        lists = (
+            states and states[0].transitions,
+            values["channel.gains"],
+            values["channel.mean_gains"],
+            demands,
+        )
         values["network.users"] = next((len(x) for x in lists if x and len(x) > 1), values["network.users"])
     users = values["network.users"]
     if "network.files" not in given:

@@ -60,9 +60,7 @@ class Channel(Section):
         "rayleigh"
     )
     gains: Annotated[tuple[Annotated[float, real(0, _LARGEST)], ...], _PER_USER] | None = None
-    mean_gains: (
-        Annotated[tuple[Annotated[float, real(1 / _LARGEST, _LARGEST)], ...], _PER_USER] | None
-    ) = None
+    mean_gains: Annotated[tuple[Annotated[float, real(1 / _LARGEST, _LARGEST)], ...], _PER_USER] | None = None
     states: Annotated[tuple[State, ...], several(4096)] | None = None
     levels: Annotated[tuple[Probability, ...], several(64)] = (0.02, 0.2)
     level_probabilities: Annotated[tuple[Probability, ...], several(64)] | None = None
@@ -175,8 +173,11 @@ class Point(Section):
         )
 
     def _values(self) -> dict[str, Any]:
-        values = {f"{name}.{key}": value for name, section in self for key, value in section}
+        values = {f"{name}.{key}": value for name in POINT_SECTIONS for key, value in getattr(self, name)}
         return {key: value for key, value in values.items() if value is not None and applies(key, values)}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Point) and self.key == other.key
 
     def __hash__(self) -> int:
         return hash(self.key)

@@ -49,7 +49,9 @@ def pieces(plan: Plan) -> Iterator[Plan]:
         yield from map(plan.take, np.array_split(np.arange(len(plan)), -(-len(plan) // most)))
 
 
-def send(code: Code, plan: Plan, library: Store, framing: Framing = lambda messages: messages) -> Transmission:
+def send(
+    code: Code, plan: Plan, library: Store, framing: Framing = lambda messages: messages
+) -> Transmission:
     """Read the messages from the library, and encode them."""
     codebooks = code.codebooks(plan.frames)
     messages = framing(Messages(*payload(library, plan.requests)))
@@ -60,7 +62,9 @@ def listen(plan: Plan, symbols: Symbols) -> Iterator[Symbols]:
     """The channel outputs of the receivers in each column of the groups."""
     keys, slots = plan.noise_keys(), np.diff(plan.frames.first_slot)
     for position in range(keys.shape[1]):
-        yield transmit(plan.frames.slots, symbols, np.repeat(_active(plan, position), slots), keys[:, position])
+        yield transmit(
+            plan.frames.slots, symbols, np.repeat(_active(plan, position), slots), keys[:, position]
+        )
 
 
 def receive(

@@ -71,7 +71,9 @@ class Gaussian:
         served = service.blocks[:, None], service.groups
         gains = self.quality(draws)[served]
         constant = self.level is None
-        power = np.full(len(gains), self.power) if constant else waterfill(self._filled(gains), self.level or 0)
+        power = (
+            np.full(len(gains), self.power) if constant else waterfill(self._filled(gains), self.level or 0)
+        )
         return GaussianSlots(service.uses, coefficients(gains, draws.turns[served]), power)
 
     def _filled(self, gains: Floats) -> Floats:

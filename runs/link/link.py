@@ -128,7 +128,9 @@ class Link:
         if isinstance(library, Library):
             for user, download in enumerate(downloads):
                 for trial, file in zip(chosen, trials.demands[:, user], strict=True):
-                    counter.wrong_file[trial, user] |= not np.array_equal(download.file(file), library.file(file))
+                    counter.wrong_file[trial, user] |= not np.array_equal(
+                        download.file(file), library.file(file)
+                    )
 
     def _compute(self, code: Ensemble, trials: Trials, chosen: Ints, counter: Counter) -> None:
         if plan := trials.plan():

@@ -41,7 +41,9 @@ def build_phases(point: Point, code: RateModel) -> tuple[list[Phase], float]:
     blocks = np.arange(blocks_per_trial(point))
     edges = [0.0, *np.cumsum([share for _, share in shares[:-1]]), 1.0]
     if not point.delivery.blocks:
-        return [Phase(p, blocks, lots=(edges[i], edges[i + 1])) for i, (p, _) in enumerate(shares)], everywhere
+        return [
+            Phase(p, blocks, lots=(edges[i], edges[i + 1])) for i, (p, _) in enumerate(shares)
+        ], everywhere
 
     # The larger t gets evenly spread blocks, rounded down so that the caches are never overfilled.
     late = 1 - edges[-2]
@@ -75,4 +77,6 @@ def _shares(point: Point, code: RateModel) -> tuple[list[tuple[Planner, float]],
         for planner in planners
     ]
     sharing = share_memory(rates, network.memory_per_file or 0.0)
-    return [(planners[t], share) for t, share in zip(sharing.ts, sharing.shares, strict=True)], sharing.common_rate
+    return [
+        (planners[t], share) for t, share in zip(sharing.ts, sharing.shares, strict=True)
+    ], sharing.common_rate

@@ -44,7 +44,9 @@ def replay_block(link: Link, seed: int, batch: int, trial: int, block: int) -> l
                 carry.receive(sent.codebooks, one, position, caches, output)
                 for position, output in enumerate(carry.listen(one, sent.symbols))
             ]
-            wrong = [carry.bit_errors(sent.messages, each.decoded, one, j) for j, each in enumerate(receptions)]
+            wrong = [
+                carry.bit_errors(sent.messages, each.decoded, one, j) for j, each in enumerate(receptions)
+            ]
             states = phase.planner.channel.states(trials.draws)[one.first_block[0]]
             found.append(Codeword(states, one, sent, receptions, np.concatenate(wrong)))
     return found

@@ -122,7 +122,9 @@ class Ergodic:
         samples = [sample(*np.divmod(np.arange(count * size), size))]
         kind = np.zeros((1 if symmetric else groups, size), np.int64)
         if symmetric:
-            return replace(self, statistics=_Statistics(np.array([count / blocks / groups]), (*samples,), kind))
+            return replace(
+                self, statistics=_Statistics(np.array([count / blocks / groups]), (*samples,), kind)
+            )
         ranks = subsets.rank(service.groups)
         for group in np.unique(ranks):
             rows = np.flatnonzero(ranks == group)
@@ -142,7 +144,9 @@ class Ergodic:
         later = None
         if known := self.statistics:
             group = np.minimum(ranks[first], len(known.probability) - 1)
-            later = Later(last_block - block[first], known.probability[group], known.samples, known.kind[group])
+            later = Later(
+                last_block - block[first], known.probability[group], known.samples, known.kind[group]
+            )
         first_slot = np.append(np.flatnonzero(new), len(order))
         return Codewords(order, first_slot, Outlook(slots.take(first), later), last_block)
 

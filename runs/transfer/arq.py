@@ -123,13 +123,17 @@ class Transfer:
         picked = used * groups + chosen[used]
         service, slots = service.take(picked), slots.take(picked)
         words = planner.scheme.codewords(service, slots, blocks)
-        plan = planner.assemble(draws, blocks, service, slots, words, queues.serve(service.groups, offers[picked]))
+        plan = planner.assemble(
+            draws, blocks, service, slots, words, queues.serve(service.groups, offers[picked])
+        )
         if plan is None:
             return None
         lengths = plan.requests.lengths
         return replace(plan, frames=replace(plan.frames, bits=lengths + crc.CRC_BITS * (lengths > 0)))
 
-    def _carry(self, plan: Plan, library: Library, caches: list[Library], downloads: list[Download]) -> Requests:
+    def _carry(
+        self, plan: Plan, library: Library, caches: list[Library], downloads: list[Download]
+    ) -> Requests:
         """Send the codewords, and let each receiver keep what passes its CRC. Returns what did not."""
         lengths = plan.requests.lengths
         sent = carry.send(self._code, plan, library, partial(crc.append, lengths=lengths))

@@ -134,7 +134,10 @@ def _transfer(
     name: str, point: Point, seed: int, contents: list[bytes], bar: Progress
 ) -> tuple[dict[str, Any], list[bytes]]:
     """Run one scheme. Returns its row and each user's file."""
-    placement, demands = Placement(point.network.users, point.network.t or 0), np.array(point.network.demands) - 1
+    placement, demands = (
+        Placement(point.network.users, point.network.t or 0),
+        np.array(point.network.demands) - 1,
+    )
     missing = sum(8 * len(contents[file]) for file in demands) * (1 - placement.cached_share)
     task = bar.add_task(name, total=int(missing))
     transfer = Transfer(point, ldpc_code(point), seed, lambda bits: bar.advance(task, bits))
@@ -163,7 +166,9 @@ def _transfer(
 def _check_target(target: Path, content: bytes) -> None:
     """Refuse now what writing would fail on or destroy."""
     if target.exists():
-        if not (target.is_file() and target.stat().st_size == len(content) and target.read_bytes() == content):
+        if not (
+            target.is_file() and target.stat().st_size == len(content) and target.read_bytes() == content
+        ):
             raise InputError(f"{target} exists with other contents; move it, or choose another folder")
         return
     folder = next(parent for parent in target.absolute().parents if parent.exists())

@@ -81,7 +81,9 @@ def test_a_cache_holds_t_in_k_of_the_library():
     assert [len(library.cache(user).data) for user in range(5)] == [len(library.data) * 2 // 5] * 5
 
 
-@pytest.mark.parametrize("library", [Library.random(Placement(3, 1), 64, range(3)), EndlessLibrary(Placement(3, 1))])
+@pytest.mark.parametrize(
+    "library", [Library.random(Placement(3, 1), 64, range(3)), EndlessLibrary(Placement(3, 1))]
+)
 def test_a_cache_refuses_its_users_own_message(library):
     requests = Queues(np.arange(3)).serve(np.array([[0, 2]]), np.array([[5, 5]]))
     with pytest.raises(LookupError, match="subfile 2"):
@@ -112,7 +114,12 @@ def test_endless_subfiles_are_fair_distinct_and_the_same_however_they_are_read()
     for start, length in [(0, 5), (3, 61), (63, 200), (128, 64), (70_001, 999)]:
         assert np.array_equal(read(0, 0, start, length), whole[start : start + length])
     # Four standard deviations of a mean of 100,000 fair bits.
-    for bits in (whole, whole ^ read(1, 0, 0, 100_000), whole ^ read(0, 1, 0, 100_000), whole ^ np.roll(whole, 64)):
+    for bits in (
+        whole,
+        whole ^ read(1, 0, 0, 100_000),
+        whole ^ read(0, 1, 0, 100_000),
+        whole ^ np.roll(whole, 64),
+    ):
         assert bits.mean() == pytest.approx(0.5, abs=0.0064)
 
 

@@ -32,7 +32,9 @@ def test_time_sharing_fills_each_block_and_is_fair_on_average():
     service = TimeSharing(2, 64).serve(quality, lots)
     assert (np.bincount(service.blocks, service.uses) == 64).all()
     assert set(service.uses) == {10, 11}
-    assert np.bincount(subsets.rank(service.groups), service.uses) / 6000 == pytest.approx([64 / 6] * 6, abs=0.025)
+    assert np.bincount(subsets.rank(service.groups), service.uses) / 6000 == pytest.approx(
+        [64 / 6] * 6, abs=0.025
+    )
 
 
 def test_max_weight_skips_empty_queues_and_prefers_long_ones():

@@ -9,4 +9,5 @@ def test_coefficients_are_independent_circular_gaussians():
     parts = np.hstack((fading.real, fading.imag)) * np.sqrt(2)
     # Each check is at a level of 1e-3 or below.
     assert min(stats.kstest(column, "norm").pvalue for column in parts.T) > 1e-3
-    assert np.abs(np.corrcoef(np.hstack((parts, parts**2)).T) - np.eye(8)).max() < 0.02
+    for values in (parts, parts**2):
+        assert np.abs(np.corrcoef(values.T) - np.eye(4)).max() < 4 / np.sqrt(50_000)

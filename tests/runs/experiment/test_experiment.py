@@ -88,7 +88,10 @@ def test_a_file_as_people_save_it_gives_the_clean_files_experiment(tmp_path, dat
         ("delivery.scheme=ergodic delivery.span=9 delivery.blocks=8", "delivery.span = 9 exceeds"),
         ("network.users=30 network.t=15 delivery.blocks=10", "155,117,520 subfiles"),
         ("network.users=30 network.t=15 delivery.scheduling=non-opportunistic", "145,422,675 groups"),
-        ("network.t=0 channel.block_length=2 delivery.scheduling=non-opportunistic", "block_length = 2 is too"),
+        (
+            "network.t=0 channel.block_length=2 delivery.scheduling=non-opportunistic",
+            "block_length = 2 is too",
+        ),
         ("seed=1,2", "seed = [1, 2] must be one value"),
         ("code.matrix=absent.alist", "code.matrix: cannot read absent.alist"),
         ("seed", "must have the form KEY=VALUE"),
@@ -115,7 +118,9 @@ def test_a_bad_file_is_named(tmp_path, text, message):
 
 def test_a_sweep_beyond_the_limit_is_refused_before_it_is_laid_out():
     with pytest.raises(InputError, match="has 1,000,000,000 points"):
-        load_experiment({key: range(1, 1001) for key in ("channel.block_length", "channel.power", "rate.epsilon")})
+        load_experiment(
+            {key: range(1, 1001) for key in ("channel.block_length", "channel.power", "rate.epsilon")}
+        )
     with pytest.raises(InputError, match="more than 10,000 values"):
         load_experiment({"channel.block_length": range(1, 10**15)})
 
@@ -147,7 +152,9 @@ def test_lists_sweep_except_where_one_value_is_a_list():
 
 
 def test_cells_that_differ_in_an_idle_key_share_a_point():
-    experiment = load_experiment({"code": {"family": ["ldpc", "random"], "construction": ["shortened", "coset"]}})
+    experiment = load_experiment(
+        {"code": {"family": ["ldpc", "random"], "construction": ["shortened", "coset"]}}
+    )
     assert (len(experiment.cells), len(experiment.points)) == (4, 3)
 
 
@@ -182,15 +189,20 @@ def test_a_preset_loads_and_survives_being_written_out(name):
 
 def test_the_hash_of_a_point_is_fixed():
     # Archives name their counts by it, so a release that changed it could not resume them.
-    assert load_experiment({"code.family": "random"}).points[0].key == "KEY"
+    assert load_experiment({"code.family": "random"}).points[0].key == "d17bcc4a70c197f4"
 
 
-WORDS = "static discrete erasure ergodic threshold queue-aware non-opportunistic random search all 1e5".split()
-scalars = st.one_of(st.integers(-1, 5), st.integers(), st.floats(), st.booleans(), st.sampled_from(WORDS), st.text())
+WORDS = (
+    "static discrete erasure ergodic threshold queue-aware non-opportunistic random search all 1e5".split()
+)
+scalars = st.one_of(
+    st.integers(-1, 5), st.integers(), st.floats(), st.booleans(), st.sampled_from(WORDS), st.text()
+)
 values = st.recursive(
     scalars,
-    lambda inner: st.lists(inner, max_size=3)
-    | st.dictionaries(st.sampled_from(["probability", "transitions"]), inner),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["probability", "transitions"]), inner)
+    ),
     max_leaves=6,
 )
 

@@ -1,0 +1,133 @@
+"""Measuring a decoder, and fitting the models that choose its payloads."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+
+from coding.modem.calibration import Calibration
+from coding.modem.code import LdpcCode
+from coding.modem.fitting import fit, joined
+from coding.modem.palette import AUTO
+from coding.modem.trials import Counts, Trials
+from coding.protocols import BinaryCode
+from phy.constellation import NAMES
+from phy.errors import InputError
+
+MAX_BLOCK_LENGTH, MAX_EFFORT = 1 << 17, 100
+
+_ROUNDS = (1, 1, 2, 4, 8, 16)  # shares of the work; each round aims at the limits that the last one found
+_WORK = 2e9  # channel uses decoded at effort 1
+_OVERHEAD = 100  # what a decode costs whatever its length, in channel uses
+_BATCH = 1 << 18  # channel uses
+_STIFFNESS = 10.0
+_STREAMS = int.from_bytes(b"calibration")  # sets these random streams apart from any experiment's
+
+# construction, binary channel, several slots, share of the work
+_KINDS = (
+    ("coset", False, False, 0.27),
+    ("shortened", False, False, 0.36),
+    ("coset", False, True, 0.08),
+    ("shortened", False, True, 0.08),
+    ("shortened", True, False, 0.17),
+    ("coset", True, True, 0.04),
+)
+
+
+def calibrate(
+    binary: BinaryCode,
+    *,
+    constellation: Any = "auto",
+    demapper: Literal["exact", "max-log"] = "exact",
+    block_lengths: tuple[int, int] = (32, 16384),
+    effort: float = 1.0,
+    seed: int = 0,
+    start: Calibration | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Calibration:
+    """Measure the errors of a code's real decoder, and fit the models that `target_bler` needs.
+
+    The result serves both constructions, on Gaussian and binary channels, for T_s within `block_lengths`.
+    The time is proportional to `effort`; 1 takes some minutes. The search for the decoder's limits begins at
+    `start`, by default the shipped calibration. `progress` is told the share of the work that is done.
+
+    >>> from coding.ldpc.nr.code import NrCode
+    >>> calibrate(NrCode(), block_lengths=(32, 40), effort=1e-4).block_lengths
+    (32, 40)
+    """
+    shortest, longest = block_lengths
+    if not (
+        all(isinstance(each, Integral) for each in block_lengths)
+        and 1 <= shortest <= longest <= MAX_BLOCK_LENGTH
+    ):
+        raise InputError(
+            f"block lengths must rise from 1 to at most {MAX_BLOCK_LENGTH:,}, not {shortest} to {longest}"
+        )
+    if not (isinstance(effort, Real) and 0 < effort <= MAX_EFFORT):
+        raise InputError(f"effort must be above 0 and at most {MAX_EFFORT}, not {effort!r}")
+    if not (isinstance(seed, Integral) and seed >= 0):
+        raise InputError(f"seed must be a whole number from 0, not {seed!r}")
+    code = LdpcCode(
+        binary, construction="coset", constellation=constellation, demapper=demapper, calibration=start
+    )
+    # `auto` vouches for the named constellations too.
+    palette = (
+        (*AUTO, *(name for name in NAMES if name != "qpsk"))
+        if code.constellation == "auto"
+        else constellation
+    )
+    first = code.calibration.models
+    result = Calibration(str(binary), demapper, code.constellation, (int(shortest), int(longest)), 0, first)
+
+    rng, done = np.random.default_rng([_STREAMS, seed]), 0.0
+    counts: dict[str, list[Counts]] = defaultdict(list)
+    for part in _ROUNDS:
+        for construction, letters, spread, share in _KINDS:
+            code = LdpcCode(
+                binary,
+                construction=construction,
+                constellation=palette,
+                demapper=demapper,
+                calibration=result,
+            )  # type: ignore[arg-type]
+            share *= part / sum(_ROUNDS)
+            batches = list(_batches(block_lengths, share * effort * _WORK / (1 if spread else 3), rng))
+            for batch in batches:
+                trials = Trials(code, letters, *batch, rng)
+                for family, measured in trials.spread() if spread else trials.single():
+                    counts[family].append(measured)
+                done += share / len(batches)
+                if progress:
+                    progress(min(done, 1))
+        result = refit(result, {family: joined(parts) for family, parts in counts.items()})
+    return result
+
+
+def refit(calibration: Calibration, counts: dict[str, Counts]) -> Calibration:
+    """The calibration with its models fitted to these counts."""
+    models = dict(calibration.models)
+    for family, measured in counts.items():
+        if len(measured.bits):
+            models[family] = fit(measured, models[family], stiffness=_STIFFNESS, steps=15).round(5)
+    return replace(
+        calibration, models=models, decodes=sum(int(each.decodes.sum()) for each in counts.values())
+    )
+
+
+def _batches(
+    block_lengths: tuple[int, int], work: float, rng: np.random.Generator
+) -> Iterator[tuple[float, int, int]]:
+    """Length, settings and repeats of batches that cover the lengths. Long words, being dear, get more time."""
+    shortest, longest = block_lengths
+    bands = math.ceil(math.log2(longest / shortest)) + 1
+    lengths = np.geomspace(shortest, longest, bands)
+    for uses, share in zip(lengths, lengths**0.3 / np.sum(lengths**0.3), strict=True):
+        repeats = int(np.clip(500 / uses**0.5, 4, 64))
+        settings = int(share * work / (repeats * (uses + _OVERHEAD)) + rng.random())
+        most = max(int(_BATCH / (repeats * uses)), 1)
+        for first in range(0, settings, most):
+            yield float(uses), min(most, settings - first), repeats

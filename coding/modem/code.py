@@ -1,0 +1,103 @@
+"""LDPC coded modulation with side information."""
+
+import warnings
+from typing import Any, Literal
+
+import numpy as np
+
+from coding.frames import Frames
+from coding.modem.calibration import TARGETS, Calibration
+from coding.modem.coset import Coset
+from coding.modem.forecast import Forecast
+from coding.modem.layout import Layout
+from coding.modem.palette import AUTO, Palette
+from coding.modem.shortened import Shortened
+from coding.outlook import Outlook
+from coding.protocols import BinaryCode, Codebooks
+from phy.arrays import Ints
+from phy.constellation import NAMES, Constellation
+from phy.errors import InputError
+
+
+class LdpcCode:
+    """A binary code on a constellation, built so that each receiver's cache lowers its rate.
+
+    `shortened` sends one codeword of the zero-padded XOR payload; `coset` sends the XOR of a codeword for each
+    message. `constellation` is `auto` (chosen for each frame), a name from `bpsk`, `qpsk`, `qam16` ...
+    `qam1024`, a `Constellation`, any CommPy `Modem`, or a list of these to choose from; discrete channels ignore
+    it. `calibration`, a `Calibration` or its file's bytes, guides the choice of sizes and constellations.
+    """
+
+    def __init__(
+        self,
+        binary: BinaryCode,
+        *,
+        construction: Literal["shortened", "coset"],
+        constellation: Any = "auto",
+        demapper: Literal["exact", "max-log"] = "exact",
+        calibration: Calibration | bytes | None = None,
+    ):
+        if construction not in ("shortened", "coset"):
+            raise InputError(f"construction must be shortened or coset, not {construction!r}")
+        if demapper not in ("exact", "max-log"):
+            raise InputError(f"demapper must be exact or max-log, not {demapper!r}")
+        if not isinstance(calibration, Calibration | bytes | None):
+            raise InputError(f"calibration must be a Calibration or its file's bytes, not {calibration!r}")
+        self.binary, self.construction, self.demapper = binary, construction, demapper
+        self.palette = Palette(_constellations(constellation))
+        names = ", ".join(each.name for each in self.palette.constellations)
+        self.constellation = "auto" if self.palette.constellations == AUTO else names
+        self.calibration = (
+            Calibration.parse(calibration)
+            if isinstance(calibration, bytes)
+            else calibration or Calibration.shipped()
+        )
+
+    def supported_bits(self, outlook: Outlook, target: float, *, equal: bool) -> Ints:
+        """The message lengths, [F, G], at which decodes fail with probability `target` on average."""
+        if not 0 < target < 1:
+            raise InputError(f"the target error rate must lie between 0 and 1, not {target!r}")
+        return self.forecast(outlook).supported_bits(target, equal=equal)
+
+    def codebooks(self, frames: Frames) -> Codebooks:
+        """Fix each frame's constellation and code from the public state."""
+        forecast = self.forecast(frames.outlook)
+        choice = forecast.choose(frames.bits)
+        return self.codebooks_on(frames, choice, forecast.planned(frames.bits, choice))
+
+    def check_target(self, target: float, uses: int) -> None:
+        """Warn if the calibration cannot vouch for this target on blocks of `uses` channel uses."""
+        known, doubts = self.calibration, []
+        if not TARGETS[0] <= target <= TARGETS[1]:
+            doubts.append(f"covers targets from {TARGETS[0]:g} to {TARGETS[1]:g}, not {target:g}")
+        if not known.block_lengths[0] <= uses <= known.block_lengths[1]:
+            doubts.append("covers block lengths from {} to {}, not {}".format(*known.block_lengths, uses))
+        if known.code != str(self.binary):
+            doubts.append(f"was made for {known.code}, not {self.binary}")
+        if known.demapper != self.demapper:
+            doubts.append(f"was made for the {known.demapper} demapper, not {self.demapper}")
+        covered = ("auto", *NAMES) if known.constellation == "auto" else (known.constellation,)
+        if self.constellation not in covered:
+            doubts.append(f"was made for the constellation {known.constellation}, not {self.constellation}")
+        if doubts:
+            advice = "The error rate may miss its target; see `cachelink calibrate --help`."
+            warnings.warn(f"the LDPC calibration {'; and '.join(doubts)}. {advice}", stacklevel=2)
+
+    def forecast(self, outlook: Outlook) -> Forecast:
+        """What the calibration expects under each constellation."""
+        return Forecast(outlook, self.palette, self.calibration.models, self.construction == "shortened")
+
+    def codebooks_on(self, frames: Frames, choice: Ints, planned: Ints | None) -> Codebooks:
+        """The codebooks on the constellations `choice`, [F], with `Forecast.planned` lengths."""
+        shortened, view = self.construction == "shortened", self.palette.view(frames.slots)
+        layout = Layout(frames, view.palette, choice, exact=self.demapper == "exact")
+        depths = view.depths(full=shortened)[np.arange(len(layout.frame)), choice[layout.frame]]
+        return (Shortened if shortened else Coset)(self.binary, layout, depths, planned)
+
+
+def _constellations(given: Any) -> tuple[Constellation, ...]:
+    if isinstance(given, str):
+        return AUTO if given == "auto" else (Constellation.named(given),)
+    if isinstance(given, list | tuple) and given:
+        return tuple(each for item in given for each in _constellations(item))
+    return (given if isinstance(given, Constellation) else Constellation.from_modem(given),)

@@ -1,0 +1,101 @@
+"""The constellations that a transmitter chooses from, and what each lets through to a user."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from phy.arrays import Floats, Ints
+from phy.constellation import Constellation
+from phy.demapping import Singles, stack
+from phy.errors import InputError
+from phy.information import COUNT, INFORMATION, binary_information, grid_position, information_table
+from phy.jit import kernel
+from phy.slots import DiscreteSlots, Slots
+
+# Each size has the Gaussian mass that is best where that size is chosen; see docs/constructions.md.
+AUTO = tuple(
+    Constellation.shaped(size, mass)
+    for size, mass in [(4, 0), (16, 0.7), (64, 0.8), (256, 0.85), (1024, 0.8)]
+)
+LETTERS = Constellation("binary", (1, -1), 1)  # stands for the two inputs of a discrete channel
+
+# LDPC codes come closer to the information at higher rates: about as this power of the information a bit.
+_EFFICIENCY_EXPONENT = 0.08
+
+
+@dataclass(frozen=True)
+class Palette:
+    """C constellations."""
+
+    constellations: tuple[Constellation, ...]
+
+    @cached_property
+    def stacked(self) -> tuple[Singles, Ints, Ints]:
+        """Values, widths and axes, as `phy.demapping.stack` gives them."""
+        return stack(self.constellations)
+
+    def view(self, slots: Slots) -> "View":
+        """What the slots offer their users."""
+        if not isinstance(slots, DiscreteSlots):
+            return View(self, *_tables(self.constellations), grid_position(slots.snr))
+        _, users, inputs, _ = slots.transitions.shape
+        if inputs != 2:
+            raise InputError(f"LDPC codes need a channel with 2 inputs, not {inputs}")
+        sums = binary_information(slots.transitions).reshape(-1, 4)
+        table = np.stack([np.zeros_like(sums), sums])[None]
+        place = slots.kind[:, None] * users + np.arange(users, dtype=np.float64)
+        return View(Palette((LETTERS,)), table, _best_depths(table), place)
+
+
+@dataclass(frozen=True)
+class View:
+    """S slots, as G users would see them under each of C constellations."""
+
+    palette: Palette
+    table: Floats  # [C, depths, grid, 4] the sums of `phy.information` for one channel use
+    best: Ints  # [C, grid]
+    place: Floats  # [S, G] on the grid
+
+    def depths(self, *, full: bool) -> Ints:
+        """How many bits of each sample carry a user's word, [S, C, G].
+
+        With `full` all do; otherwise only those that are worth the lower code rate. None do where nothing
+        gets through.
+        """
+        best = self.best.T[np.ceil(self.place).astype(np.int64)].transpose(0, 2, 1)
+        return (best > 0) * self.palette.stacked[1][:, None] if full else best
+
+    def sums(self, depths: Floats | Ints) -> Floats:
+        """The sums for one channel use, [4, S, C, G], at depths [S, C, G] that need not be whole."""
+        sums = np.empty((4, *depths.shape))
+        _interpolate(self.table, self.place, np.ascontiguousarray(depths, np.float64), sums)
+        return sums
+
+
+@cache
+def _tables(constellations: tuple[Constellation, ...]) -> tuple[Floats, Ints]:
+    tables = [information_table(constellation) for constellation in constellations]
+    depths = max(map(len, tables))
+    table = np.array([np.pad(each, [(0, depths - len(each)), (0, 0), (0, 0)], "edge") for each in tables])
+    return table, _best_depths(table)
+
+
+def _best_depths(table: Floats) -> Ints:
+    information = table[..., INFORMATION]
+    return (information * (information / np.maximum(table[..., COUNT], 1)) ** _EFFICIENCY_EXPONENT).argmax(1)
+
+
+@kernel
+def _interpolate(table: Floats, place: Floats, depths: Floats, sums: Floats) -> None:
+    for slot in range(depths.shape[0]):
+        for user in range(depths.shape[2]):
+            left = int(place[slot, user])
+            right, along = min(left + 1, table.shape[2] - 1), place[slot, user] - left
+            for c in range(depths.shape[1]):
+                low = min(int(depths[slot, c, user]), table.shape[1] - 2)
+                up = depths[slot, c, user] - low
+                for i in range(4):
+                    below = (1 - along) * table[c, low, left, i] + along * table[c, low, right, i]
+                    above = (1 - along) * table[c, low + 1, left, i] + along * table[c, low + 1, right, i]
+                    sums[i, slot, c, user] = (1 - up) * below + up * above

@@ -1,0 +1,172 @@
+"""Random channel states and message lengths near the decoder's limit, and the errors that it makes there."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from coding.frames import Frames, Messages
+from coding.modem.code import LdpcCode
+from coding.modem.model import Exposure, predict
+from coding.outlook import Later, Outlook
+from coding.protocols import Codebooks
+from phy.arrays import Floats, Ints, Keys
+from phy.demapping import Singles
+from phy.information import COUNT
+from phy.noise import random_bits
+from phy.slots import DiscreteSlots, GaussianSlots, Slots, offsets
+from phy.transmit import transmit
+
+_USERS = 3  # of a group
+_SAMPLES = 64  # states that stand for the law of a long word's slots
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The errors of N settings, each decoded `decodes` times."""
+
+    features: Singles  # [FEATURES, N]
+    information: Floats
+    deviation: Floats
+    bits: Ints
+    errors: Ints
+    decodes: Ints
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Draws `count` codewords of about `uses` channel uses, and sends each `repeats` times."""
+
+    code: LdpcCode
+    binary: bool  # the channel
+    uses: float
+    count: int
+    repeats: int
+    rng: np.random.Generator
+
+    def single(self) -> Iterator[tuple[str, Counts]]:
+        """Groups on one slot, and the family of models that each count belongs to."""
+        slots = self._slots(self._uses(1), self.rng.uniform(-8, 24, self.count), _USERS)
+        forecast = self.code.forecast(Outlook(slots))
+        sizes = forecast.sizes(self._quantiles(_USERS))
+        chosen = np.arange(self.count), self._choose(sizes)
+        bits = sizes[chosen]
+        errors = self._errors(Frames.single(slots, bits, self._keys(self.count)), chosen[1], None)
+
+        payload = sizes.max(axis=2, keepdims=True)
+        pinned = (bits < payload[chosen]) & (self.code.construction == "shortened")
+        yield forecast.family, self._counts(forecast.exposure(), chosen, bits, errors, ~pinned)
+        exposure = forecast.pinned(sizes, payload)
+        yield f"{forecast.family}-pinned", self._counts(exposure, chosen, bits, errors, pinned)
+
+    def spread(self) -> Iterator[tuple[str, Counts]]:
+        """Words over several slots. The lengths fit the states that came, so that only noise decides."""
+        rng, count = self.rng, self.count
+        blocks = np.exp(rng.uniform(0, np.log(np.clip(self.uses / 8, 2, 64)), count))
+        probability = np.minimum(rng.uniform(0.1, 2, count), 1)
+        blocks = (blocks / probability).astype(np.int64)
+        lengths = 1 + rng.binomial(blocks, probability)
+        first, frame = offsets(lengths), np.repeat(np.arange(count), lengths)
+        # Each word draws its slots from a law of its own.
+        decibels = np.repeat(rng.uniform(-8, 24, count), _SAMPLES)
+        states = self._slots(np.repeat(self._uses(1 + blocks * probability), _SAMPLES), decibels, 1, _SAMPLES)
+        samples = tuple(states.take(np.arange(_SAMPLES) + f * _SAMPLES) for f in range(count))
+        slots = states.take(frame * _SAMPLES + rng.integers(0, _SAMPLES, len(frame)))
+        outlook = Outlook(
+            slots.take(first[:-1]), Later(blocks, probability, samples, np.arange(count)[:, None])
+        )
+
+        forecast, view = self.code.forecast(outlook), self.code.palette.view(slots)
+        per_slot = view.sums(view.depths(full=self.code.construction == "shortened"))
+        sums = np.add.reduceat(per_slot * slots.uses[:, None, None], first[:-1], axis=1)
+        sample_count = (
+            np.add.reduceat(slots.uses, first[:-1])[:, None, None] * view.palette.stacked[2][:, None]
+        )
+        exposure = Exposure(sums, sums[COUNT] / sample_count)
+        knots = predict(self.code.calibration.models[forecast.family], exposure)
+        sizes = np.maximum(knots.length(self._quantiles(1)), 0).astype(np.int64)
+        chosen = np.arange(count), self._choose(sizes)
+        bits = sizes[chosen]
+        frames = Frames(slots, first, outlook, bits, self._keys(count))
+        errors = self._errors(frames, chosen[1], forecast.planned(bits, chosen[1]))
+        yield forecast.family, self._counts(exposure, chosen, bits, errors, bits > 0)
+
+    def _uses(self, slots: float | Floats) -> Ints:
+        return np.ceil(self.uses * 2 ** self.rng.uniform(-0.5, 0.5, self.count) / slots).astype(np.int64)
+
+    def _keys(self, count: int) -> Keys:
+        return self.rng.integers(0, 2**64, count, dtype=np.uint64)
+
+    def _quantiles(self, users: int) -> Floats:
+        """Error rates from about 0.4 to 1e-3; few repeats show only the higher ones."""
+        return self.rng.uniform(0.2, 1.9 + 0.3 * np.log(self.repeats), (self.count, 1, users))
+
+    def _choose(self, sizes: Ints) -> Ints:
+        """Mostly a constellation that is about the best, but sometimes any, since users can fix theirs."""
+        totals = sizes.sum(axis=2)
+        blur = self.rng.choice([0.01, 0.05, 0.5], (self.count, 1))
+        return (totals * np.exp(blur * self.rng.normal(size=totals.shape))).argmax(axis=1)
+
+    def _slots(self, uses: Ints, decibels: Floats, users: int, alike: int = 1) -> Slots:
+        """Rayleigh fading around a mean SNR, or binary channels of which `alike` in a row are of one type."""
+        rng, shape = self.rng, (len(uses), users)
+        if not self.binary:
+            return GaussianSlots(uses, np.sqrt(rng.exponential(size=shape)) + 0j, 10 ** (decibels / 10))
+        # A letter is disturbed with a probability; it is then erased, or replaced by a random one.
+        quality = 10 ** (decibels[:, None] / 30) * rng.exponential(size=shape)
+        disturbed = np.maximum(1 / (1 + quality) - 0.03, 0)[..., None]
+        erased, bias = np.repeat(
+            rng.uniform(-1.5, 2.5, (2, len(uses) // alike, 1, 1)).clip(0, 1), alike, axis=1
+        )
+        ones = np.where(erased * bias * (1 - bias) > 0, bias, 0.5)
+        noise = disturbed * np.concatenate([(1 - erased) * (1 - ones), erased, (1 - erased) * ones], axis=2)
+        transitions = noise[:, :, None] + (1 - disturbed[..., None]) * np.array([[1, 0, 0], [0, 0, 1]])
+        return DiscreteSlots(uses, np.arange(len(uses)), transitions, np.full((len(uses), 2), 0.5))
+
+    def _errors(self, frames: Frames, choice: Ints, planned: Ints | None) -> Ints:
+        errors = np.zeros_like(frames.bits)
+        copies = np.repeat(np.flatnonzero(frames.bits.any(axis=1)), self.repeats)
+        if len(copies):
+            taken = frames.take(copies)
+            taken = Frames(taken.slots, taken.first_slot, taken.outlook, taken.bits, self._keys(len(copies)))
+            books = self.code.codebooks_on(
+                taken, choice[copies], None if planned is None else planned[copies]
+            )
+            np.add.at(errors, copies, failures(books, taken, self.rng))
+        return errors
+
+    def _counts(
+        self, exposure: Exposure, chosen: tuple[Ints, Ints], bits: Ints, errors: Ints, wanted: np.ndarray
+    ) -> Counts:
+        wanted = wanted & (bits > 0)
+        information, deviation = (scale[chosen][wanted] for scale in exposure.scales())
+        features = exposure.features()[:, *chosen][:, wanted]
+        return Counts(
+            features,
+            information,
+            deviation,
+            bits[wanted],
+            errors[wanted],
+            np.full(wanted.sum(), self.repeats),
+        )
+
+
+def failures(codebooks: Codebooks, frames: Frames, rng: np.random.Generator) -> np.ndarray:
+    """Send random messages; which users decode theirs wrongly, [F, G]."""
+    count, users = frames.bits.shape
+    longest = int(frames.bits.max())
+    parts = random_bits(rng.integers(0, 2**64, (count, users), dtype=np.uint64), longest)
+    parts &= np.arange(longest, dtype=np.int32) < frames.bits[..., None].astype(np.int32)
+    payload = np.bitwise_xor.reduce(parts, axis=1)
+    symbols, slots = codebooks.encode(Messages(parts, payload)), len(frames.slots.uses)
+    wrong = np.zeros((count, users), dtype=bool)
+    for user in range(users):
+        output = transmit(
+            frames.slots, symbols, np.full(slots, user), rng.integers(0, 2**64, slots, dtype=np.uint64)
+        )
+        message = parts[:, user].copy()
+        parts[:, user] = 0
+        decoded = codebooks.decode(output, np.full(count, user), Messages(parts, payload ^ message))
+        parts[:, user] = message
+        wrong[:, user] = (decoded.bits != message).any(axis=1)
+    return wrong

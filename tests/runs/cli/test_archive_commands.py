@@ -1,0 +1,45 @@
+import csv
+import io
+
+import pytest
+import tomli_w
+from typer.testing import CliRunner
+
+import runs
+from runs.cli import build_app
+
+
+@pytest.fixture
+def cachelink(run_here, tiny, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tiny.toml").write_text(tomli_w.dumps(tiny))
+
+    def invoke(*arguments):
+        result = CliRunner().invoke(build_app(), arguments, env={"COLUMNS": "80"}, catch_exceptions=False)
+        assert result.exit_code == 0
+        return result.stdout
+
+    return invoke
+
+
+def test_run_show_and_merge(cachelink):
+    table = cachelink("run", "tiny.toml", "--set", "channel.block_length=[2,3]")
+    assert table == cachelink("show", "tiny.h5") == cachelink("merge", "tiny.h5", "tiny.h5", "-o", "b.h5")
+    assert "*" not in table
+    rows = list(csv.DictReader(io.StringIO(cachelink("show", "b.h5", "--csv", "--by-user"))))
+    assert list(rows[0])[:10] == [
+        *("channel.block_length", "user", "method", "blocks", "decodes", "errors"),
+        *("bler", "bler_low", "bler_high", "ber"),
+    ]
+    assert [row["user"] for row in rows] == ["1", "2", "3"] * 2
+    assert [int(row["errors"]) for row in rows] == [row["errors"] for row in runs.load("b.h5").user_rows]
+
+
+def test_the_table_fits_80_columns_and_marks_computed_rows(cachelink):
+    keys = ("code.decoder=['search','ensemble']", "delivery.scheme=['state-adaptive','blockwise']")
+    keys += ("channel.block_length=[2,3]", "delivery.blocks=9", "stop.max_blocks=90")
+    lines = cachelink("run", "tiny.toml", *(f"--set={key}" for key in keys)).splitlines()
+    assert max(map(len, lines)) <= 80
+    marked = [("*" in line) for line in lines if line.endswith("max_blocks")]
+    assert marked == [row["method"] == "ensemble" for row in runs.load("tiny.h5").rows]
+    assert any(line.startswith("* computed") for line in lines)

@@ -106,7 +106,11 @@ def cluster(_: Path, tasks: int = 300) -> Figures:
             job.receive(replace(task, first=job.stream.batches), unpack(ten, set()))
         counting = (time.process_time() - start) / job.stream.batches
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
     with (
         LocalCluster(n_workers=1, threads_per_worker=1, **options) as local,
         Client(local) as client,
@@ -121,7 +125,10 @@ def cluster(_: Path, tasks: int = 300) -> Figures:
     return [
         ("a task, bytes", len(packed)),
         ("an answer, bytes a batch", (len(ten) - len(one)) / 9),
-        ("a trace, bytes a decode", (len(traced) - len(one)) / unpack(one, set()).results[0].tally.decodes[-1]),
+        (
+            "a trace, bytes a decode",
+            (len(traced) - len(one)) / unpack(one, set()).results[0].tally.decodes[-1],
+        ),
         ("coordinator and scheduler, ms a task", 1e3 * passing),
         ("coordinator, ms a batch", 1e3 * counting),
     ]

@@ -9,6 +9,8 @@ from runs.archive.sweep import Settings, Sweep
 
 Label = str | int | float | None
 
+_POWER = {"channel.power", "channel.snr_db"}  # two ways to write one thing
+
 
 class GridCell(NamedTuple):
     """One combination of the axes' values."""
@@ -33,6 +35,8 @@ def label(value: Any) -> Label:
 def differences(sweeps: Sequence[Sweep]) -> dict[str, list[Label]]:
     """The keys that no sweep has as an axis but on which the sweeps disagree, with their values."""
     swept = {key for sweep in sweeps for key in sweep.axes}
+    if swept & _POWER:
+        swept |= _POWER
     found = {}
     for key in dict.fromkeys(key for sweep in sweeps for key in sweep.given if key not in swept):
         values = list(dict.fromkeys(label(sweep.fixed[key]) for sweep in sweeps if key in sweep.fixed))

@@ -79,7 +79,12 @@ def start_python(tmp_path):
     started = []
 
     def start(*arguments, root=ROOT, **options):
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": tmp_path} | options
+        options = {
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.PIPE,
+            "text": True,
+            "cwd": tmp_path,
+        } | options
         environment = os.environ | {"PYTHONPATH": str(root)}
         started.append(subprocess.Popen([sys.executable, *map(str, arguments)], env=environment, **options))
         return started[-1]

@@ -23,7 +23,9 @@ ZERO = Tally.zero(3)
 def tally_of(errors, decodes=None, bits=1.0):
     """Trials whose errors and decodes are given as [trials, 3 users]."""
     decodes = np.ones_like(errors) if decodes is None else decodes
-    e, d, c = (np.column_stack((x, x.sum(axis=1))) * 1.0 for x in (errors, decodes, bits * (decodes - errors)))
+    e, d, c = (
+        np.column_stack((x, x.sum(axis=1))) * 1.0 for x in (errors, decodes, bits * (decodes - errors))
+    )
     files = np.minimum(e, 1)
     return replace(
         ZERO,
@@ -60,7 +62,9 @@ def test_binomial_interval_matches_scipy(errors, trials):
     assert binomial_interval(errors, trials) == pytest.approx((errors / trials, *expected))
 
 
-@pytest.mark.parametrize("stop", [Stop(errors=100), Stop(errors=None, relative_width=0.3), Stop(max_blocks=1200)])
+@pytest.mark.parametrize(
+    "stop", [Stop(errors=100), Stop(errors=None, relative_width=0.3), Stop(max_blocks=1200)]
+)
 def test_intervals_cover_under_the_stop_rules_with_correlated_decodes(stop):
     random = np.random.default_rng(1)
 

@@ -33,7 +33,9 @@ def test_plain_h5py_reads_the_documented_layout(path):
         assert (trace.compression, trace.chunks is None) == ("gzip", False)
         assert trace["error"][trace["stream"] == file["counts/stream"][row]].sum() == sum(by_user) > 0
         kinds = set()
-        file.visititems(lambda _, item: kinds.add(item.dtype.kind) if isinstance(item, h5py.Dataset) else None)
+        file.visititems(
+            lambda _, item: kinds.add(item.dtype.kind) if isinstance(item, h5py.Dataset) else None
+        )
         assert kinds <= set("ifuSV")
 
 
@@ -44,7 +46,12 @@ def test_files_that_are_not_ours_are_refused_and_left_alone(path, run_here, tiny
     (tmp_path / "cut.h5").write_bytes(path.read_bytes()[:5000])
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 2
-    messages = {"foreign": "not a cachelink", "text": "not an HDF5", "cut": "damaged", "a": "newer format version 2"}
+    messages = {
+        "foreign": "not a cachelink",
+        "text": "not an HDF5",
+        "cut": "damaged",
+        "a": "newer format version 2",
+    }
     for name, message in messages.items():
         file = tmp_path / f"{name}.h5"
         before = file.read_bytes()

@@ -7,7 +7,14 @@ from phy.errors import InputError
 @pytest.fixture
 def archive(run_here, tiny, tmp_path):
     def make(name, *overrides):
-        run_here(tiny, "stop.errors=1e9", "stop.max_blocks=120", "output.trace=true", *overrides, output=tmp_path / name)
+        run_here(
+            tiny,
+            "stop.errors=1e9",
+            "stop.max_blocks=120",
+            "output.trace=true",
+            *overrides,
+            output=tmp_path / name,
+        )
         return tmp_path / name
 
     return make

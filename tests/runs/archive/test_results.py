@@ -13,13 +13,21 @@ def test_rows_follow_from_the_trace(run_here, tiny):
     results = run_here(tiny, "output.trace=true")
     trace, (row,) = results.trace(0), results.rows
     right = trace["bits"] * (1 - trace["error"])
-    assert (row["decodes"], row["errors"], row["bler"]) == (len(trace), trace["error"].sum(), trace["error"].mean())
+    assert (row["decodes"], row["errors"], row["bler"]) == (
+        len(trace),
+        trace["error"].sum(),
+        trace["error"].mean(),
+    )
     # K/(K − t) × useful bits a user and channel use, at K = 3, t = 1 and T_s = 2.
     assert row["rate"] == pytest.approx(3 / 2 * right.sum() / 3 / (2 * row["blocks"]))
     assert row["mean_power"] == pytest.approx(4, rel=0.15)
-    assert row["theory_rate"] == pytest.approx(runs.asymptotic_rate(3, 1, power=4, power_control="constant").rate)
+    assert row["theory_rate"] == pytest.approx(
+        runs.asymptotic_rate(3, 1, power=4, power_control="constant").rate
+    )
     for own in results.user_rows:
-        assert own["rate"] == pytest.approx(3 / 2 * right[trace["user"] == own["user"]].sum() / (2 * row["blocks"]))
+        assert own["rate"] == pytest.approx(
+            3 / 2 * right[trace["user"] == own["user"]].sum() / (2 * row["blocks"])
+        )
 
 
 def test_a_stored_failure_fails_again(run_here, tiny, tmp_path):
@@ -49,14 +57,18 @@ def test_csv_holds_every_digit(run_here, tiny, tmp_path):
     results = run_here(tiny, "channel.snr_db=[-3,3]")
     results.to_csv(tmp_path / "a.csv", by_user=True)
     with open(tmp_path / "a.csv", newline="") as file:
-        assert list(csv.DictReader(file)) == [{k: str(v) for k, v in row.items()} for row in results.user_rows]
+        assert list(csv.DictReader(file)) == [
+            {k: str(v) for k, v in row.items()} for row in results.user_rows
+        ]
 
 
 def test_cells_that_share_a_point_are_listed_once_each(run_here, tiny, tmp_path):
     keys, path = ("delivery.scheme=['blockwise','ergodic']", "stop.max_blocks=20"), tmp_path / "a.h5"
     run_here(tiny, *keys, "delivery.span=2", output=path)
     results = run_here(tiny, *keys, "delivery.span=[2,4]", output=path)
-    assert [tuple(row.values())[:2] for row in results.rows] == [(s, n) for s in ("blockwise", "ergodic") for n in (2, 4)]
+    assert [tuple(row.values())[:2] for row in results.rows] == [
+        (s, n) for s in ("blockwise", "ergodic") for n in (2, 4)
+    ]
     assert results.tallies[0] is results.tallies[1]
 
 

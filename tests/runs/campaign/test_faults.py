@@ -34,7 +34,9 @@ def endless(tiny, tmp_path, start_python):
     """Start a traced run that will not end by itself."""
     experiment = tiny | {"stop": {"errors": 10**12, "max_blocks": 10**12}, "output": {"trace": True}}
     (tmp_path / "a.toml").write_text(tomli_w.dumps(experiment))
-    return lambda workers=1, first="": start_python("-c", first + EAGER, "run", "a.toml", "--workers", workers)
+    return lambda workers=1, first="": start_python(
+        "-c", first + EAGER, "run", "a.toml", "--workers", workers
+    )
 
 
 def blocks(path):
@@ -93,7 +95,10 @@ def test_a_dead_worker_is_replaced_and_a_second_writer_refused(endless, tiny, tm
     (worker,) = psutil.Process(process.pid).children()
     worker.kill()
     (tmp_path / "link.h5").symlink_to(path)
-    for write in (lambda: runs.run(tiny, output=tmp_path / "link.h5"), lambda: runs.merge([path], output=path)):
+    for write in (
+        lambda: runs.run(tiny, output=tmp_path / "link.h5"),
+        lambda: runs.merge([path], output=path),
+    ):
         with pytest.raises(InputError, match="another run is writing"):
             write()
     for _ in range(3):

@@ -37,10 +37,12 @@ def test_counts_depend_on_the_seed_but_not_on_workers_or_other_points(run_here, 
 
 @pytest.mark.parametrize("decoder", ["search", "ensemble"])
 def test_raising_the_limits_gives_the_uninterrupted_run(run_here, tiny, tmp_path, decoder):
-    keys, path = (SWEEP, f"code.decoder={decoder}", "output.trace=true", "stop.errors=150"), tmp_path / "a.h5"
+    keys, path = (SWEEP, f"code.decoder={decoder}", "output.trace=true", "stop.errors=300"), tmp_path / "a.h5"
     for blocks in (7, 30, 50, 120):
-        assert column(run_here(tiny, *keys, f"stop.max_blocks={blocks}", output=path), "blocks") == [blocks] * 3
-    run_here(tiny, *keys, "stop.errors=70", output=path)
+        assert (
+            column(run_here(tiny, *keys, f"stop.max_blocks={blocks}", output=path), "blocks") == [blocks] * 3
+        )
+    run_here(tiny, *keys, "stop.errors=150", output=path)
     resumed, whole = run_here(tiny, *keys, output=path, workers=3), run_here(tiny, *keys)
     assert runs.load(path).user_rows == resumed.user_rows == whole.user_rows
     assert resumed.failures == whole.failures
@@ -49,7 +51,9 @@ def test_raising_the_limits_gives_the_uninterrupted_run(run_here, tiny, tmp_path
 
 def test_a_cut_batch_that_met_the_errors_is_still_completed(run_here, tiny, tmp_path):
     path = tmp_path / "a.h5"
-    assert column(run_here(tiny, "stop.errors=1", "stop.max_blocks=40", output=path), "stop_reason") == ["errors"]
+    assert column(run_here(tiny, "stop.errors=1", "stop.max_blocks=40", output=path), "stop_reason") == [
+        "errors"
+    ]
     assert run_here(tiny, "stop.errors=1", output=path).rows == run_here(tiny, "stop.errors=1").rows
 
 

@@ -22,7 +22,7 @@ def attach(key: str, value: Any, folder: Path, known: Mapping[str, bytes]) -> At
     try:
         limit = limits.MATRIX_FILE_BYTES if matrix else limits.FILE_BYTES
         data = known[name] if name in known else read_bytes(folder / name, max_bytes=limit)
-        meaning = _matrix_meaning(data, name) if matrix else " ".join(decode_text(data).split()).encode()
+        meaning = _matrix_meaning(data, name) if matrix else _calibration_meaning(data, name)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     return Attachment(name, data, hashlib.sha256(meaning).hexdigest())
@@ -32,3 +32,10 @@ def _matrix_meaning(data: bytes, name: str) -> bytes:
     from coding.ldpc.files import parse_matrix
 
     return parse_matrix(data, name).digest.encode()
+
+
+def _calibration_meaning(data: bytes, name: str) -> bytes:
+    from coding.modem.calibration import Calibration
+
+    Calibration.parse(data, name)
+    return " ".join(decode_text(data).split()).encode()

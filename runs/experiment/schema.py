@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, InstanceOf
 
-from coding.ldpc.bp.settings import DecoderSettings
+from coding.ldpc.bp.settings import MAX_ITERATIONS, MAX_OFFSET, DecoderSettings
 from runs.experiment import limits
 from runs.experiment.values import one_of, plain, real, several, whole
 
@@ -98,9 +98,9 @@ class Code(Section):
     matrix: InstanceOf[Attachment] | None = None
     rule: Annotated[str, one_of("min-sum", "sum-product")] = _BP.rule
     schedule: Annotated[str, one_of("layered", "flooding")] = _BP.schedule
-    iterations: Annotated[int, whole(0, 10_000)] = _BP.iterations
+    iterations: Annotated[int, whole(0, MAX_ITERATIONS)] = _BP.iterations
     scale: Annotated[float, real(0, 1, above=True)] | None = None
-    offset: Annotated[float, real(0, 4)] | None = None
+    offset: Annotated[float, real(0, MAX_OFFSET)] | None = None
     constellation: Annotated[str, one_of(*CONSTELLATIONS)] = "auto"
     demapper: Annotated[str, one_of("exact", "max-log")] = "exact"
     calibration: InstanceOf[Attachment] | None = None

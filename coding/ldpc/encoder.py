@@ -29,15 +29,15 @@ class Encoder:
 
     def __init__(self, matrix: ParityCheck) -> None:
         self.matrix = matrix
-        self._elimination = eliminate(matrix)
-        parity = np.concatenate((self._elimination.pivot_columns, self._elimination.gap_columns))
+        self.elimination = eliminate(matrix)
+        parity = np.concatenate((self.elimination.pivot_columns, self.elimination.gap_columns))
         self.information = np.delete(np.arange(matrix.columns, dtype=np.int32), parity)
         self.k = len(self.information)
         if self.k == 0:
             raise InputError(
                 f"{matrix} has full column rank, so it carries no information; is it transposed?"
             )
-        self._program = _program(matrix, self._elimination)
+        self._program = _program(matrix, self.elimination)
 
     def encode(self, bits: ArrayLike) -> Bits:
         """Messages to codewords, punctured columns included: [..., k] to [..., columns]."""
@@ -48,7 +48,7 @@ class Encoder:
             raise InputError("messages must hold only 0 and 1")
         messages = np.require(given, np.uint8, "CW").reshape(-1, self.k)
         words = np.empty((len(messages), self.matrix.columns), np.uint8)
-        cells = np.empty(self.matrix.columns + len(self._elimination.gap_rows), np.uint64)
+        cells = np.empty(self.matrix.columns + len(self.elimination.gap_rows), np.uint64)
         plane = np.empty(self.matrix.columns, np.uint8)
         for start in range(0, len(messages), _LANES):
             cells.fill(0)

@@ -20,7 +20,7 @@ def encode(layout: Layout, bits: Bits, cleared: Ints) -> Bits:
     words = np.zeros((len(bits), layout.sent.max(initial=0)), np.uint8)
     width = layout.segments * layout.lifting
     stride = 2 * width + _LANES
-    buffer = np.empty((layout.k + layout.rows * width).max(initial=0) + _LANES, np.uint8)
+    buffer = np.empty((layout.k + (layout.rows + 1) * width).max(initial=0) + _LANES, np.uint8)
     twice = np.empty(((INFORMATION_COLUMNS[layout.graph] + CORE_ROWS) * stride).max(initial=0), np.uint8)
     _encode(layout, *circulants(), bits, cleared, buffer, twice, np.empty(_CORE_CIRCULANTS, np.int64), words)
     return words

@@ -18,6 +18,26 @@ from coding.ldpc.nr.graphs import (
 )
 from phy.arrays import Ints
 
+# The first row that fits a frame decides its code. Each row needed the least SNR for a block error rate of
+# 0.01 with the default decoder; near ties went to more columns, which suit a receiver that knows most bits.
+_CHOICES = np.array(
+    [
+        # k up to, rate up to, base graph, information columns, punctured columns
+        (16, np.inf, 2, 6, 0),
+        (640, 0.20, 2, 6, 2),
+        (200, 0.70, 2, 6, 2),
+        (np.inf, 0.29, 2, 8, 2),
+        (100, 0.78, 2, 8, 2),
+        (200, 0.83, 2, 10, 2),
+        (3840, 0.79, 2, 10, 2),
+        (200, 0.92, 1, 22, 1),
+        (np.inf, 0.91, 1, 22, 2),
+        (np.inf, 0.94, 1, 22, 1),
+        (np.inf, np.inf, 1, 22, 0),
+    ]
+).T
+_MAX_REPEATED = 2  # so few bits do better with no parity bits at all
+
 
 class Layout(NamedTuple):
     """The codes of F frames, [F] each.
@@ -41,17 +61,20 @@ def standard_layout(k: Ints, sent: Ints) -> Layout:
     rate = k / sent
     graph = np.where((k <= 292) | ((k <= 3824) & (rate <= 0.67)) | (rate <= 0.25), 2, 1)  # clause 7.2.2
     columns = np.select([graph == 1, k > 640, k > 560, k > 192], [22, 10, 9, 8], 6)  # K_b, clause 5.2.2
-    layout = arrange(k, sent, graph, columns, PUNCTURED_COLUMNS)
+    layout = _arrange(k, sent, graph, columns, PUNCTURED_COLUMNS)
     return layout._replace(restart=layout.start)
 
 
 def link_layout(k: Ints, planned: Ints, sent: Ints) -> Layout:
-    """The codes that the link uses."""
-    graph = np.where(k > 0.67 * planned, 1, 2)
-    return arrange(k, sent, graph, INFORMATION_COLUMNS[graph], PUNCTURED_COLUMNS)
+    """The codes that decode best at the planned rate. They send their punctured bits before any repetition."""
+    rate = k / np.maximum(planned, 1)
+    choice = ((k[:, None] <= _CHOICES[0]) & (rate[:, None] <= _CHOICES[1])).argmax(axis=1)
+    layout = _arrange(k, sent, *_CHOICES[2:].astype(np.int64).take(choice, axis=1))
+    layout.rows[k <= _MAX_REPEATED] = 0
+    return layout
 
 
-def arrange(k: Ints, sent: Ints, graph: Ints, columns: Ints, punctured: Ints | int) -> Layout:
+def _arrange(k: Ints, sent: Ints, graph: Ints, columns: Ints, punctured: Ints | int) -> Layout:
     """Fill at most `columns` information columns, and send the first `punctured` after all parity bits."""
     segments = np.maximum(-(-k // (INFORMATION_COLUMNS[graph] * MAX_LIFTING)), 1)
     lifting = smallest_lifting(np.minimum(-(-k // segments), columns * MAX_LIFTING), columns)

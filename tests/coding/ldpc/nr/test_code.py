@@ -42,7 +42,7 @@ def test_words_satisfy_every_check_at_every_lifting_size(graph, circulants):
         assert not matrix.syndrome(word).any()
 
 
-@pytest.mark.parametrize(("k", "planned"), [(1, 8), (333, 500), (4001, 20_000), (20_000, 24_000)])
+@pytest.mark.parametrize(("k", "planned"), [(3, 8), (333, 500), (4001, 20_000), (20_000, 24_000)])
 def test_segments_take_the_bits_in_turn_and_are_5g_words(k, planned):
     sizes = np.array([[k], [planned], [20 * k + 500]])
     layout, bits = link_layout(*sizes), random_bits(1, k)

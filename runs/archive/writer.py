@@ -19,7 +19,7 @@ from runs.archive.results import Results
 from runs.archive.sweep import Sweep
 from runs.archive.trace import SPOOL_BYTES, Rows, packed, read_spool, read_trace, spool_path, write_trace
 
-_LIBVER = ("v108", "v108")  # the oldest HDF5 format whose metadata have checksums
+_LIBVER = ("v110", "v110")  # the oldest HDF5 format in which all metadata have checksums
 
 
 class Store:

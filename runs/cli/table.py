@@ -54,7 +54,7 @@ def _lines(rows: Sequence[Row]) -> list[str]:
     for name in columns_of(rows):
         texts = [_printable(name), *(format_value(row.get(name)) for row in rows)]
         width = max(map(cell_len, texts))
-        words = any(isinstance(row.get(name), str) for row in rows)
+        words = all(isinstance(row.get(name), str | None) for row in rows)
         pads = [" " * (width - cell_len(text)) for text in texts]
         columns.append([text + pad if words else pad + text for text, pad in zip(texts, pads, strict=True)])
     return [_GAP.join(line).rstrip() for line in zip(*columns, strict=True)] or [""]

@@ -40,6 +40,5 @@ def test_the_table_fits_80_columns_and_marks_computed_rows(cachelink):
     keys += ("channel.block_length=[2,3]", "delivery.blocks=9", "stop.max_blocks=90")
     lines = cachelink("run", "tiny.toml", *(f"--set={key}" for key in keys)).splitlines()
     assert max(map(len, lines)) <= 80
-    marked = [("*" in line) for line in lines if line.endswith("max_blocks")]
-    assert marked == [row["method"] == "ensemble" for row in runs.load("tiny.h5").rows]
+    assert [("*" in line) for line in lines if line.endswith("max_blocks")] == [False, True] * 4
     assert any(line.startswith("* computed") for line in lines)

@@ -2,28 +2,30 @@
 
 A stream is SplitMix64 (Steele, Lea and Flood) started at a hash of the key, so any keys will do, 0, 1, 2, …
 included. A shorter stream is a prefix of a longer one. The arithmetic is IEEE without fused operations or
-library calls, so the values are the same on every CPU; the loops are written for LLVM's vectoriser.
+library calls, so the values are the same on every CPU.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.extending import overload, register_jitable
+from numba.extending import overload
 from numpy import float32 as f32
-from numpy import int32 as i32
 from numpy import uint64 as u64
 from numpy.typing import ArrayLike, NDArray
 
+from phy import vector as v
 from phy.arrays import Bits, Keys
-from phy.jit import kernel
+from phy.jit import inline, kernel
 
+_LANES = 32  # four registers of floats: fewer leave the processor waiting on each step's result
+_SIGN = -(2**31)
 _GOLDEN = u64(0x9E3779B97F4A7C15)
 # Unrelated offsets (digits of π) keep a key's stream apart from the keys derived from it.
 _DERIVED, _STREAM = u64(0x243F6A8885A308D3), u64(0x13198A2E03707344)
 
 
-@register_jitable
+@inline
 def _mix(x: Any) -> Any:
     x = (x ^ (x >> u64(30))) * u64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> u64(27))) * u64(0x94D049BB133111EB)
@@ -52,87 +54,84 @@ def _unsigned(values: ArrayLike) -> Keys:
     return np.asarray(values, dtype=u64)
 
 
-@register_jitable
-def stream(key: u64) -> u64:
-    """Where a key's stream starts. For kernels that read many streams side by side with `word_at`."""
-    return _mix(u64(key) + _STREAM)
+@inline
+def stream(key: Any) -> Any:
+    """Where a uint64 key's stream starts, or those of a vector of keys. For kernels."""
+    return _mix(key + _STREAM)
 
 
-@register_jitable
-def word_at(start: u64, index: int) -> u64:
-    """The 64 bits at `index` of the stream that begins at `start`. For kernels."""
+@inline
+def derive_lanes(key: u64, counters: Any) -> Any:
+    """`derive` for a uint64 vector of counters. For kernels."""
+    return _mix(_mix(key + _DERIVED) + counters * _GOLDEN)
+
+
+@inline
+def word_at(start: Any, index: int) -> Any:
+    """The 64 bits at `index` of the stream that begins at `start`, or of a vector of them. For kernels."""
     return _mix(start + u64(index) * _GOLDEN)
 
 
-@register_jitable
+@inline
 def random_word(key: u64, index: int) -> u64:
     """The 64 bits at `index` of a key's stream. For kernels."""
-    return word_at(stream(key), index)
+    return word_at(stream(u64(key)), index)
 
 
-@register_jitable
+@inline
 def uniform(key: u64, index: int) -> float:
     """The word at `index` of a key's stream as a number strictly between 0 and 1. For kernels."""
     return (np.int64(random_word(key, index) >> u64(12)) + 0.5) * 2.0**-52
 
 
-@register_jitable
-def normal(key: u64, index: int) -> f32:
-    """The word at `index` of a key's stream as an N(0, 1) sample: number 2 × `index` of `fill_normal`."""
-    word = random_word(key, index)
-    return _box_muller(i32(word), i32(word >> u64(32)))[0]
+@inline
+def normal_pairs(words: Any) -> tuple[Any, Any]:
+    """Two float32 vectors of N(0, 1) samples from a vector of random words, by Box and Muller. For kernels.
+
+    A word gives 39 bits to the radius, 23 to the angle within a quadrant, and two signs. The polynomials are
+    Chebyshev fits, good to 1e-6.
+    """
+    low, high = v.convert(words, np.int32), v.convert(words >> 32, np.int32)
+    # 2^31 u for a uniform u: small values, which make the tails, keep all their bits.
+    fraction = v.convert(low & 0x7F800000 | 0x400000, np.float32) * 2.0**-31
+    scaled = v.convert(high & 0x7FFFFFFF, np.float32) + fraction
+    # u = m 2^e with m in [√½, √2), and ln m = 2 artanh s.
+    shifted = v.bitcast(scaled, np.int32) - 0x4EB504F3
+    m = v.bitcast((shifted & 0x7FFFFF) + 0x3F3504F3, np.float32)
+    s = (m - 1) / (m + 1)
+    q = s * s
+    log_m = s * (2.00000024 + q * (0.66652264 + q * 0.41295020))
+    radius = v.sqrt(v.convert(shifted >> 23, np.float32) * -0.69314718 - log_m)
+    # The angle is π/4 + a with a = πx/2 and |x| ≤ ½. Its cosine and sine are (cos a ∓ sin a)/√2.
+    x = v.bitcast(low & 0x7FFFFF | 0x3F800000, np.float32) - 1.5
+    q = x * x
+    sine = x * (1.57079407 + q * (-0.64580153 + q * 0.07795379))
+    cosine = 1 + q * (-1.23369701 + q * (0.25359857 - q * 0.02040816))
+    first, second = (
+        v.bitcast(radius * (cosine - sine), np.int32),
+        v.bitcast(radius * (cosine + sine), np.int32),
+    )
+    return v.bitcast(first ^ (low & _SIGN), np.float32), v.bitcast(second ^ (high & _SIGN), np.float32)
 
 
 @kernel
 def fill_normal(key: u64, out: NDArray[f32]) -> None:
-    """Fill a contiguous float32 vector with N(0, 1) samples. The largest possible is 7.4."""
-    pairs = out.size // 2
-    words = out[: 2 * pairs].view(np.uint64)
-    counter = stream(key)
-    for i in range(pairs):
-        words[i] = _mix(counter)
-        counter += _GOLDEN
-    words_to_normal(out, pairs)
-    if out.size % 2:
-        out[-1] = normal(key, pairs)
-
-
-@kernel
-def words_to_normal(values: NDArray[f32], pairs: int) -> None:
-    """Turn each of the first `pairs` random 64-bit words in the memory of `values` into two N(0, 1) samples.
-
-    This is a pass of its own because a loop free of 64-bit numbers gets twice the lanes.
-    """
-    for i in range(pairs):
-        low, high = f32(values[2 * i]).view(np.int32), f32(values[2 * i + 1]).view(np.int32)
-        values[2 * i], values[2 * i + 1] = _box_muller(low, high)
-
-
-@kernel(forceinline=True)
-def _box_muller(low: Any, high: Any) -> tuple[f32, f32]:
-    """Two normal samples from two int32: 39 bits of radius, 23 of angle within a quadrant and two signs.
-
-    The polynomials are Chebyshev fits, good to 1e-6.
-    """
-    # 2^31 u for a uniform u: small values, which make the tails, keep all their bits.
-    scaled = f32(i32(high & 0x7FFFFFFF)) + f32(i32(low & 0x7F800000 | 0x400000)) * f32(2.0**-31)
-    # u = m 2^-e with m in [√½, √2), and ln m = 2 artanh s.
-    shifted = i32(f32(scaled).view(np.int32) - 0x4EB504F3)
-    m = i32((shifted & 0x7FFFFF) + 0x3F3504F3).view(np.float32)
-    s = (m - f32(1)) / (m + f32(1))
-    q = s * s
-    log_m = s * (f32(2.00000024) + q * (f32(0.66652264) + q * f32(0.41295020)))
-    radius = np.sqrt(f32(i32(shifted >> 23)) * f32(-np.log(2)) - log_m)
-    # The angle is π/4 + a with a = πx/2 and |x| ≤ ½. Its cosine and sine are (cos a ∓ sin a)/√2.
-    x = i32(low & 0x7FFFFF | 0x3F800000).view(np.float32) - f32(1.5)
-    q = x * x
-    sine = x * (f32(1.57079407) + q * (f32(-0.64580153) + q * f32(0.07795379)))
-    cosine = f32(1) + q * (f32(-1.23369701) + q * (f32(0.25359857) + q * f32(-0.02040816)))
-    first, second = f32(radius * (cosine - sine)), f32(radius * (cosine + sine))
-    return (
-        i32(first.view(np.int32) ^ (low & -0x80000000)).view(np.float32),
-        i32(second.view(np.int32) ^ (high & -0x80000000)).view(np.float32),
-    )
+    """Fill a contiguous float32 vector with N(0, 1) samples, two a word. The largest possible is 7.4."""
+    counters = v.iota(np.uint64, _LANES) * _GOLDEN + stream(u64(key))
+    words = _mix(counters)
+    for first in range(0, out.size, 2 * _LANES):
+        real, imag = normal_pairs(words)
+        samples = v.interleave(real, imag)
+        # Hashing a step ahead gives the processor two chains of work.
+        counters = counters + u64(_LANES) * _GOLDEN
+        words = _mix(counters)
+        if first + 2 * _LANES <= out.size:
+            v.store(out, first, samples)
+        else:
+            rest = np.empty(2 * _LANES, np.float32)
+            v.store(rest, 0, samples)
+            for i in range(out.size - first):
+                out[first + i] = rest[i]
 
 
 @kernel

@@ -3,11 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from phy import vector as v
 from phy.arrays import Bits, Floats, Ints, Keys, Symbols
 from phy.errors import InputError
-from phy.jit import kernel
-from phy.noise import fill_normal, uniform
+from phy.jit import inline, kernel
+from phy.noise import fill_normal, random_word
 from phy.slots import GaussianSlots, Slots, offsets
+
+LETTER_BITS = 62
 
 
 def transmit(slots: Slots, symbols: Symbols, position: Ints, keys: Keys) -> Symbols:
@@ -28,16 +31,17 @@ def transmit(slots: Slots, symbols: Symbols, position: Ints, keys: Keys) -> Symb
         raise InputError(f"position and keys need one entry for each of the {len(slots.uses)} slots")
     if isinstance(slots, GaussianSlots):
         gain = slots.fading[np.arange(len(position)), position] * np.sqrt(slots.power)
+        parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
         output = np.empty(len(symbols), np.complex64)
-        _add_noise(_parts(symbols), start, gain.astype(np.complex64), position, keys, output.view(np.float32))
+        _add_noise(parts, start, gain.astype(np.complex64), position, keys, output.view(np.float32))
         return output
-    kinds, users, inputs, _ = slots.transitions.shape
+    kinds, users, inputs, outputs = slots.transitions.shape
     if symbols.max(initial=0) >= inputs:
         raise InputError(f"letter {symbols.max()} is not among the channel's {inputs} inputs")
-    matrix = np.arange(kinds * users).reshape(kinds, users)[slots.kind, position]
-    edges = letter_edges(slots.transitions).reshape(kinds * users, inputs, -1)
+    first_row = inputs * np.arange(kinds * users).reshape(kinds, users)[slots.kind, position]
+    edges = letter_edges(slots.transitions).reshape(-1, outputs)
     letters = np.zeros(len(symbols), np.uint8)
-    _draw_outputs(np.ascontiguousarray(symbols, np.uint8), start, edges, matrix, position, keys, letters)
+    _draw_outputs(np.ascontiguousarray(symbols, np.uint8), start, edges, first_row, position, keys, letters)
     return letters
 
 
@@ -45,16 +49,27 @@ def energy(slots: Slots, symbols: Symbols) -> float:
     """Σ |x|² over all slots, with each slot's power applied. Letters of a discrete channel have none."""
     if not isinstance(slots, GaussianSlots):
         return 0.0
-    return float((_slot_energies(_parts(symbols), _starts(slots, symbols)) * slots.power).sum())
+    energies = slot_energies(np.ascontiguousarray(symbols, np.complex64), _starts(slots, symbols))
+    return float((energies * slots.power).sum())
 
 
-def letter_edges(laws: Floats) -> Floats:
-    """Cut [0, 1] by each law, [..., letters]: a uniform number's letter is the count of edges below it.
+def letter_edges(laws: Floats) -> Ints:
+    """Cut the range of `LETTER_BITS` random bits in the proportions of each law, [..., letters].
 
-    The last edge is exactly 1, so a letter of probability zero is never drawn.
+    The last edge is the end of the range, so a letter of probability zero is never drawn.
     """
     edges = np.cumsum(laws, axis=-1, dtype=np.float64)
-    return np.ascontiguousarray(edges / edges[..., -1:])
+    return np.ascontiguousarray(edges / edges[..., -1:] * 2.0**LETTER_BITS, np.int64)
+
+
+@inline
+def draw_letter(key: np.uint64, index: int, edges: Ints, law: int) -> int:
+    """The letter at `index` of a key's stream, under the law whose `letter_edges` are `edges[law]`."""
+    draw = np.int64(random_word(key, index) >> np.uint64(64 - LETTER_BITS))
+    letter = 0
+    for edge in range(edges.shape[1] - 1):
+        letter += draw >= edges[law, edge]
+    return letter
 
 
 def _starts(slots: Slots, symbols: Symbols) -> Ints:
@@ -62,10 +77,6 @@ def _starts(slots: Slots, symbols: Symbols) -> Ints:
     if symbols.shape != (start[-1],):
         raise InputError(f"the slots hold {start[-1]} symbols in one flat array, not shape {symbols.shape}")
     return start
-
-
-def _parts(symbols: Symbols) -> NDArray[np.float32]:
-    return np.ascontiguousarray(symbols, np.complex64).view(np.float32)
 
 
 @kernel
@@ -94,31 +105,24 @@ def _add_noise(
 
 @kernel
 def _draw_outputs(
-    letters: Bits, start: Ints, edges: Floats, matrix: Ints, position: Ints, keys: Keys, output: Bits
+    letters: Bits, start: Ints, edges: Ints, first_row: Ints, position: Ints, keys: Keys, output: Bits
 ) -> None:
     for slot in range(len(keys)):
         if position[slot] >= 0:
             for i in range(start[slot], start[slot + 1]):
-                draw = uniform(keys[slot], i - start[slot])
-                letter = 0
-                for edge in range(edges.shape[2] - 1):
-                    letter += edges[matrix[slot], letters[i], edge] < draw
-                output[i] = letter
+                output[i] = draw_letter(keys[slot], i - start[slot], edges, first_row[slot] + letters[i])
 
 
 @kernel
-def _slot_energies(parts: NDArray[np.float32], start: Ints) -> Floats:
-    energies = np.empty(len(start) - 1)
+def slot_energies(symbols: NDArray[np.complex64], start: Ints) -> Floats:
+    """Σ |x|² over each run `start[s]:start[s + 1]` of contiguous symbols, [S]."""
+    parts, energies = symbols.view(np.float32), np.empty(len(start) - 1)
     for slot in range(len(energies)):
-        x = parts[2 * start[slot] : 2 * start[slot + 1]]
-        # Four sums in a fixed order: they run side by side, and round alike on every CPU.
-        a = b = c = d = 0.0
-        for i in range(len(x) // 4):
-            a += x[4 * i] * x[4 * i]
-            b += x[4 * i + 1] * x[4 * i + 1]
-            c += x[4 * i + 2] * x[4 * i + 2]
-            d += x[4 * i + 3] * x[4 * i + 3]
-        if len(x) % 4:
-            a += x[-2] * x[-2] + x[-1] * x[-1]
-        energies[slot] = a + b + c + d
+        i, last, sums = 2 * start[slot], 2 * start[slot + 1], v.splat(0, np.float64, 16)
+        while i + 16 <= last:
+            x = v.convert(v.load(parts, i, 16), np.float64)
+            i, sums = i + 16, sums + x * x
+        energies[slot] = v.reduce_add(sums)
+        for rest in range(i, last):
+            energies[slot] += np.float64(parts[rest]) * parts[rest]
     return energies

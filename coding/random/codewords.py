@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coding.frames import Frames
-from phy.arrays import Bits, Floats, Ints, Keys, Symbols
+from phy.arrays import Bits, Ints, Keys, Symbols
 from phy.errors import InputError
 from phy.jit import kernel
-from phy.noise import derive, fill_normal, uniform
+from phy.noise import derive, fill_normal
 from phy.slots import GaussianSlots, Slots, offsets
-from phy.transmit import letter_edges
+from phy.transmit import draw_letter, letter_edges
 
 Codebook = Literal["iid", "shell"]
 HEAD_BITS = 32
@@ -50,16 +50,6 @@ def codewords(frames: Frames, keys: Keys, *, shell: bool) -> Symbols:
     letters = np.empty(start[-1], np.uint8)
     _discrete_words(keys, frames.first_slot, start, slots.kind, letter_edges(slots.input_law), letters)
     return letters
-
-
-@kernel(forceinline=True)
-def letter(key: np.uint64, index: int, edges: Floats, kind: int) -> int:
-    """Letter `index` of a word, under the input law whose `letter_edges` are `edges[kind]`."""
-    draw = uniform(key, index)
-    below = 0
-    for edge in range(edges.shape[1] - 1):
-        below += edges[kind, edge] < draw
-    return below
 
 
 @kernel
@@ -97,9 +87,9 @@ def _gaussian_words(keys: Keys, first_slot: Ints, start: Ints, shell: bool, out:
 
 
 @kernel
-def _discrete_words(keys: Keys, first_slot: Ints, start: Ints, kind: Ints, edges: Floats, out: Bits) -> None:
+def _discrete_words(keys: Keys, first_slot: Ints, start: Ints, kind: Ints, edges: Ints, out: Bits) -> None:
     for frame in range(len(keys)):
         origin = start[first_slot[frame]]
         for slot in range(first_slot[frame], first_slot[frame + 1]):
             for i in range(start[slot], start[slot + 1]):
-                out[i] = letter(keys[frame], i - origin, edges, kind[slot])
+                out[i] = draw_letter(keys[frame], i - origin, edges, kind[slot])

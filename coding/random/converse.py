@@ -50,7 +50,7 @@ def gaussian_converse(first_slot: Ints, uses: Ints, snr: Floats, nats: Floats) -
 
 @kernel
 def _quantile(terms: Floats, log_probability: float) -> float:
-    """The level, rounded up, that D stays below with this probability. Bisects on arsinh(tilt × deviation)."""
+    """The level, rounded up, that D stays below with this probability. Bisects on arsinh(t σ)."""
     deviation = sqrt(cumulants(BALL, terms, 0.0)[2])
     low, high = -0.8, 70.0
     for _ in range(32):

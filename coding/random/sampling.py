@@ -1,11 +1,17 @@
 """Gamma and binomial variates from a key, at a cost that does not grow with their size."""
 
-from math import floor, lgamma, log, sqrt
+from math import cos, floor, lgamma, log, pi, sqrt
 
 import numpy as np
 
-from phy.jit import kernel
-from phy.noise import normal, uniform
+from phy.jit import inline, kernel
+from phy.noise import uniform
+
+
+@inline
+def normal(key: np.uint64, index: int) -> float:
+    """An N(0, 1) variate from the words `index` and `index` + 1 of a key's stream."""
+    return sqrt(-2 * log(uniform(key, index))) * cos(pi * uniform(key, index + 1))
 
 
 @kernel
@@ -17,11 +23,11 @@ def gamma(key: np.uint64, shape: float) -> float:
     d = shape - 1 / 3
     index = 1
     while True:
-        x, u = float(normal(key, index)), uniform(key, index + 1)
+        x, u = normal(key, index), uniform(key, index + 2)
         v = (1 + x / sqrt(9 * d)) ** 3
         if v > 0 and (u < 1 - 0.0331 * x**4 or log(u) < x * x / 2 + d * (1 - v + log(v))):
             return boost * d * v
-        index += 2
+        index += 3
 
 
 @kernel

@@ -154,6 +154,13 @@ def _multiply_high(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
     return builder.trunc(builder.lshr(product, wide([vector.bits] * vector.lanes)), vector.llvm())
 
 
+def _average(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+    wide = ir.VectorType(ir.IntType(2 * vector.bits), vector.lanes)
+    extend, one = vector.pick(builder.sext, builder.zext, None), wide([1] * vector.lanes)
+    total = builder.add(builder.add(extend(a, wide), extend(b, wide)), one)
+    return builder.trunc(builder.lshr(total, one), vector.llvm())
+
+
 def _reduction(emit: _Emit) -> Any:
     """Fold the two halves together until one lane is left: a fixed order, so floats round alike everywhere."""
 
@@ -176,6 +183,7 @@ absolute = _unary(_absolute)  # the most negative integer stays as it is
 add_saturated = _binary(_llvm("sadd.sat", "uadd.sat", None))
 subtract_saturated = _binary(_llvm("ssub.sat", "usub.sat", None))
 multiply_high = _binary(_multiply_high)  # the upper half of the double-width product
+average = _binary(_average)  # of integers, rounded up and without overflow
 sqrt = _unary(_llvm(None, None, "sqrt"))
 # Reductions take a power of two of lanes. The sum of integers wraps.
 reduce_add = _reduction(_add)
@@ -273,6 +281,12 @@ def bitcast(_: Any, source: Any, dtype: Any) -> Any:
     lane = _lane_type(dtype)
     target = Vector(lane, source.lanes * source.bits // lane.bitwidth)
     return target(source, dtype), lambda _, builder, __, values: builder.bitcast(values[0], target.llvm())
+
+
+@intrinsic
+def keep_loops_plain(_: Any) -> Any:
+    """Stop LLVM from unrolling or vectorising the calling kernel's loops, which slows short ones down."""
+    return types.none(), lambda _, builder, *__: builder.function.attributes.add("optsize")
 
 
 def _rearrangement(order: Callable[[int], list[int]]) -> Any:

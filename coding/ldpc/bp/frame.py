@@ -61,6 +61,7 @@ def decode_frame(
     its shift (taken mod Z): check i of the layer meets bit (i + shift) mod Z of that column. An LLR of zero
     is a punctured bit, and an infinite one a known bit. `workspace.llrs` is left as it is.
     """
+    v.keep_loops_plain()
     for edge in range(first[rows]):
         workspace.shifts[edge] = np.uint32(shift[edge]) % np.uint32(lifting)
     _start(workspace, first[rows], columns, lifting)

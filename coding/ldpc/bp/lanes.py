@@ -47,6 +47,7 @@ def make_lanes(matrix: ParityCheck, settings: DecoderSettings) -> Lanes:
 @kernel(_nrt=False)
 def decode_lanes(lanes: Lanes, llrs: Llrs, bits: Bits, iterations: Ints, solved: NDArray[np.bool_]) -> None:
     """Decode [F, columns] LLRs into `bits`, `iterations` and `solved`."""
+    v.keep_loops_plain()
     state, (count, columns) = lanes.state, llrs.shape
     waiting, busy = 0, 0  # the next frame; one bit for each lane that holds a frame
     while waiting < count or busy:

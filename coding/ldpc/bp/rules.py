@@ -20,16 +20,20 @@ LANES = 16
 UNIT = 32
 MAX_POSTERIOR = 32767
 MAX_MESSAGE = 32 * UNIT
+HALF_REACH = 42  # least loss against sum-product on the 5G codes from rate 1/5 to 8/9
 # Float32: e^−80 is still a normal number, and adding a message to 2^16 loses under 0.004.
 MAX_FLOAT_MESSAGE = 80.0
 MAX_FLOAT_LLR = 65536.0
 
 
 class CorrectedMinSum(NamedTuple):
-    """Min-sum with the box-plus correction."""
+    """Min-sum with the box-plus correction, as straight lines.
 
-    reach: int
-    knee: int
+    Exactly, a ⊞ b = min(a, b) − ln(1 + e^−|a−b|) + ln(1 + e^−(a+b)). Here the correction is
+    max(`reach` − |a − b|, 0) / 4, and at most half the minimum.
+    """
+
+    half_reach: int  # in steps of 1/UNIT
 
 
 class MinSum(NamedTuple):
@@ -53,7 +57,7 @@ def check_rule(settings: DecoderSettings) -> tuple[CheckRule, type[np.number]]:
     if settings.rule == "sum-product":
         return SumProduct(MAX_FLOAT_MESSAGE), np.float32
     if settings.scale is None and settings.offset is None:
-        return CorrectedMinSum(80, 32), np.int16
+        return CorrectedMinSum(HALF_REACH), np.int16
     shrink = min(round((1 - (settings.scale or 1)) * 2**16), 2**16 - 1)
     return MinSum(shrink, round((settings.offset or 0) * UNIT)), np.int16
 
@@ -76,8 +80,7 @@ def _fixed_signed(size: Any, signs: Any) -> Any:
 
 def _corrected_combine(rule: Any, a: Any, b: Any) -> Any:
     low = v.minimum(a, b)
-    closeness = v.subtract_saturated(rule.reach, v.maximum(a, b) - low)
-    return low - ((closeness * v.minimum(low, rule.knee)) >> 7)
+    return v.average(low, v.minimum(low, v.subtract_saturated(v.average(a, b), rule.half_reach)))
 
 
 def _min_sum_message(rule: Any, weight: Any, signs: Any) -> Any:

@@ -28,7 +28,7 @@ class DecoderSettings:
 
     rule: Rule = "min-sum"
     schedule: Schedule = "layered"
-    iterations: int = 50
+    iterations: int = 100
     scale: float | None = None
     offset: float | None = None
 

@@ -56,6 +56,7 @@ def one_of(*choices: str) -> BeforeValidator:
                     return choice
         raise ValueError(f"is unknown; {suggestion(value if isinstance(value, str) else '', choices)}")
 
+    read.choices = choices  # type: ignore[attr-defined]
     return BeforeValidator(read)
 
 

@@ -1,18 +1,23 @@
 """A hash of everything that decides a batch's counts, so that counts from different code are kept apart."""
 
-import ast
 import hashlib
+import re
 from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parents[2]
 # The default threshold and the shares of memory come from runs/theory.
 _DECIDING = ("phy", "coding", "caching", "runs/link", "runs/theory")
+# A docstring, a string or a comment. Unlike `ast`, this is quick and gives the same under every Python.
+_PROSE = re.compile(
+    r"""^ *r?\"{3}(?s:.*?)\"{3}$|(?P<string>\"{3}(?s:.*?)\"{3}|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')|#.*""",
+    re.MULTILINE,
+)
 
 
 @cache
 def fingerprint() -> str:
-    """The hash of the deciding sources and data files. Comments, docstrings and layout do not count."""
+    """The hash of the deciding sources and data files. Comments, docstrings and blank lines do not count."""
     return digest(_ROOT, _DECIDING)
 
 
@@ -28,10 +33,6 @@ def digest(root: Path, folders: tuple[str, ...]) -> str:
 
 
 def _essence(text: str, path: Path) -> str:
-    if path.suffix != ".py":
-        return text
-    tree = ast.parse(text)
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
-            node.body = node.body[1:]
-    return ast.unparse(tree)
+    if path.suffix == ".py":
+        text = _PROSE.sub(lambda match: match["string"] or "", text)
+    return "\n".join(line.rstrip() for line in text.splitlines() if line.strip())

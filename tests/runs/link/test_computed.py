@@ -122,5 +122,5 @@ def test_the_fingerprint_sees_code_and_data_but_not_comments(tmp_path):
         (tmp_path / "table.txt").write_text(data)
         return digest(tmp_path, (".",))
 
-    assert of("x = 1") == of('"""Words."""\n\nx = (1)  # more\n')
-    assert len({of("x = 1"), of("x = 2"), of("x = 1", data="2")}) == 3
+    assert of("x = 1") == of('"""Words."""\n\nx = 1  # it\'s more\n')
+    assert len({of("x = 1"), of("x = 2"), of("x = 1", data="2"), of("x = '#1'"), of("x = '#2'")}) == 5

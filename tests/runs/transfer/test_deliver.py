@@ -22,7 +22,7 @@ def written(folder):
     [
         (3, 2, []),
         (4, 1, ["rate.fraction=0.8", "channel.block_length=128"]),
-        (2, 0, ["code.construction=shortened", "rate.fraction=0.8", "channel.model=erasure"]),
+        (2, 0, ["code.construction=shortened", "rate.fraction=0.92", "channel.model=erasure"]),
     ],
 )
 def test_each_user_writes_its_file(files, tmp_path, users, t, overrides):

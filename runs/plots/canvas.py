@@ -71,7 +71,7 @@ def legend_entries(axes: Iterable[Axes]) -> dict[str, Artist]:
 
 def legend_shape(entries: dict[str, Artist], width: float) -> tuple[int, float]:
     """The number of columns that fit into `width` inches, and the height that they take."""
-    column = 0.65 + 0.062 * max(map(len, entries), default=0)
+    column = 0.6 + 0.056 * max(map(len, entries), default=0)
     columns = max(1, min(int(width / column), 4, len(entries)))
     return columns, 0.1 + 0.17 * -(-len(entries) // columns)
 

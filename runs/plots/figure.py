@@ -93,7 +93,7 @@ def plot(
     else:
         facets, width = (
             curves.facets_of(lines),
-            4.6 if len(panels) == 1 else max(canvas.WIDTH, 2.8 * len(panels)),
+            5.2 if len(panels) == 1 else max(canvas.WIDTH, 2.8 * len(panels)),
         )
         figure, height = canvas.new_figure(width, 1), 0.0
         parts = figure.subfigures(len(facets), squeeze=False)[:, 0]
@@ -106,7 +106,7 @@ def plot(
             if shared:
                 part.suptitle(describe(shared), fontsize=canvas.FONT + 1)
         figure.set_figheight(len(facets) * height)
-        heading = title_of(results.name, [results.settings[row] for row in rows])
+        heading = title_of(results.name, [results.settings[row] for row in rows], int(14 * width))
         if title != "":
             figure.suptitle(canvas.literal(title, 200) if title else heading, fontsize=canvas.FONT + 1)
     if output is not None:

@@ -1,6 +1,6 @@
 """Experiment keys and their values, as a figure shows them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from runs.plots.canvas import literal
@@ -32,8 +32,9 @@ _WORDS = {"ldpc": "LDPC", "iid": "i.i.d.", "waterfilling": "water-filling", "con
 _NAMED = ("code.matrix", "code.calibration", "code.demapper", "code.constellation", "fingerprint")
 
 _IN_TITLE = (
-    *("network.users", "network.t", MEMORY, "channel.model", "channel.snr_db", "channel.block_length"),
-    *("delivery.blocks", "delivery.load", "rate.epsilon", "rate.fraction", "rate.target_bler"),
+    *("delivery.scheme", "code.family", "channel.model", "network.users", "network.t", MEMORY),
+    *("channel.power", "channel.block_length", "delivery.blocks", "delivery.load"),
+    *("rate.epsilon", "rate.fraction", "rate.target_bler", "rate.bits"),
 )
 
 
@@ -58,12 +59,20 @@ def describe(settings: Iterable[tuple[str, Any]]) -> str:
     return ", ".join(_setting(key, value) for key, value in settings)
 
 
-def title_of(name: str, settings: list[Mapping[str, Any]]) -> str:
-    """The experiment's name, and the main settings that all rows share."""
+def title_of(name: str, settings: Sequence[Mapping[str, Any]], letters: int) -> str:
+    """The experiment's name and the main settings that all rows share, in lines of about `letters`."""
     first = settings[0]
-    shared = [key for key in _IN_TITLE if key in first and all(s.get(key) == first[key] for s in settings)]
-    values = [(key, round(first[key], 2) if key == "channel.snr_db" else first[key]) for key in shared]
-    return ": ".join(filter(None, (literal(name, 32), describe(values))))
+    lines = [f"{literal(name, 32)}:"]
+    for key in _IN_TITLE:
+        if first.get(key) is not None and all(each.get(key) == first[key] for each in settings):
+            if key == "channel.power" and round(first[key], 3) != first[key]:
+                key = "channel.snr_db"  # as it was probably given
+            words = _setting(key, first[key]) + ","
+            if len(f"{lines[-1]} {words}".replace("$", "")) > letters:
+                lines.append(words)
+            else:
+                lines[-1] += f" {words}"
+    return "\n".join(lines)[:-1]
 
 
 def _setting(key: str, value: Any) -> str:

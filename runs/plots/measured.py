@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from numpy.typing import NDArray
 
 from phy.arrays import Floats
 from runs.archive.grid import Label
@@ -20,7 +21,7 @@ from runs.plots.labels import MEMORY, RATE_LABEL, axis_label, describe, value_la
 
 BAND = "95% confidence"
 COMPUTED = "hollow: computed, not simulated"
-BOUND = "no errors: upper bound"
+BOUND = "no error seen: upper bound"
 
 _ARROW = MarkerStyle(Path([(0, -0.2), (0, -1), (-0.22, -0.7), (0, -1), (0.22, -0.7)], [1, 2, 1, 2, 2]))
 _LOWEST_BESIDE_COUNTS, _LOWEST = (
@@ -42,6 +43,15 @@ class Quantity:
         """Value, lower and upper bound, [3, rows]; NaN where they are missing."""
         values = np.array([[row.get(column) for row in rows] for column in self.columns], dtype=np.float64)
         return 100 * values / [row["theory_rate"] or np.nan for row in rows] if self.relative else values
+
+    def bounded(self, rows: Sequence[dict[str, Any]]) -> NDArray[np.bool_]:
+        """Where only the upper bound says anything.
+
+        That is at zero errors, and where a computed file error rate is far below what the deliveries could
+        show of unfinished queues, which are counted.
+        """
+        value, _, high = self.values(rows)
+        return self.errors & (value < high / 100)
 
 
 QUANTITIES = {
@@ -80,7 +90,7 @@ class XAxis:
             ax.set_xlim(-0.5, len(names) - 0.5)
             return
         values = np.sort(self.values)
-        spread = len(values) > 1 and values[0] > 0 and values[-1] >= 8 * values[0]
+        spread = len(values) > 1 and values[0] > 0 and values[-1] >= 4 * values[0]
         logarithmic = spread and self.key not in ("channel.snr_db", MEMORY)
         if logarithmic and _unevenness(np.log(values)) <= _unevenness(values):
             ax.set_xscale("log")
@@ -110,7 +120,7 @@ def draw_measured(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis,
         rows, look, at = [results.rows[row] for row in curve.rows], style(index), x.places(curve.x, index)
         value, low, high = quantity.values(rows)
         computed = np.array([row["method"] == "ensemble" for row in rows])
-        bounded = quantity.errors & (value == 0)
+        bounded = quantity.bounded(rows)
         value[bounded] = low[bounded] = np.nan
         face = {"markerfacecolor": "white" if computed.any() and not np.any(value[~computed] >= 0) else None}
         ax.plot(at, value, linestyle=x.line, label=curve_label(curve, results), zorder=3, **look, **face)
@@ -123,6 +133,7 @@ def draw_measured(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis,
             ax.fill_between(at, low, high, color=look["color"], alpha=0.18, linewidth=0)
     if quantity.errors:
         ax.set_yscale("log")
+        ax.yaxis.set_minor_formatter(NullFormatter())
     x.arrange(ax)
     label_axes(ax, axis_label(x.key), quantity.label)
 
@@ -132,9 +143,9 @@ def explain(ax: Axes, rows: Sequence[dict[str, Any]], quantities: Sequence[Quant
     grey: dict[str, Any] = {"color": "0.3", "linestyle": "none"}
     if any(np.isfinite(quantity.values(rows)[2]).any() for quantity in quantities):
         ax.fill_between([], [], color="0.8", linewidth=0, label=BAND)
-    if any(row["method"] == "ensemble" for row in rows):
+    if {"ensemble", "simulated"} <= {row["method"] for row in rows}:
         ax.plot([], [], marker="o", markersize=4.5, markerfacecolor="white", label=COMPUTED, **grey)
-    if any(quantity.errors and (quantity.values(rows)[0] == 0).any() for quantity in quantities):
+    if any(quantity.bounded(rows).any() for quantity in quantities):
         ax.plot([], [], marker=r"$\downarrow$", markersize=7, markeredgewidth=0, label=BOUND, **grey)
 
 
@@ -151,18 +162,21 @@ def fit_range(
     for curve in curves:
         rows = [results.rows[row] for row in curve.rows]
         value, _, high = quantity.values(rows)
-        level = np.where(value == 0, high, value)
+        level = np.where(quantity.bounded(rows), high, value)
         shown.append(level[level > 0])
         counted += [each for each, row in zip(level, rows, strict=True) if row["method"] == "simulated"]
     levels = np.concatenate(shown)
     if len(levels) == 0:
         ax.set_ylim(floor or 1e-3, 1)
         return
+    top = min(3 * ax.dataLim.y1, 1.3)
     if floor is None:
+        # Room for the bands and for the arrows of bounds, and at least two decades.
+        floor = max(min(levels.min() / 10, top / 100), 1e-308)
         lowest = min(_LOWEST_BESIDE_COUNTS, *np.nan_to_num(counted, nan=1) / 10) if counted else _LOWEST
-        floor = max(min(levels.min(), max(ax.dataLim.minposy, levels.min() / 100)) / 5, 1e-308)
-        floor = max(floor, lowest) if levels.max() > 10 * lowest else floor
-    ax.set_ylim(floor, min(max(2 * ax.dataLim.y1, 20 * floor), 1.3))
+        if levels.max() > 1e6 * lowest:
+            floor = max(floor, lowest)
+    ax.set_ylim(floor, max(top, min(10 * floor, 1.3)))
     if hidden := sum(len(level) > 0 and level.max() < floor for level in shown):
         warnings.warn(f"{hidden} of the curves lie wholly below {floor:g}; lower `floor`", stacklevel=2)
 

@@ -65,15 +65,26 @@ def _draw(ax: Axes, curves: Sequence[Curve], lines: list[Floats], kind: str, x: 
         if np.isfinite(line[1]).any():
             owners.setdefault(line.tobytes(), []).append(index)
     for first, *others in owners.values():
-        shared = [item for item in curves[first].identity if all(item in curves[i].identity for i in others)]
-        name = describe(shared) if 1 < len(owners) <= _MOST_NAMED and x.numeric else ""
+        named = 1 < len(owners) <= _MOST_NAMED and x.numeric
+        name = _name([curves[index] for index in (first, *others)], curves) if named else ""
         look: dict[str, Any] = style(first) | {"linewidth": 0.9, "markersize": 2.5, "linestyle": DASHES[kind]}
         look["label"] = f"{_NAMES[kind]}: {name}" if name else _NAMES[kind]
         at, value = lines[first]
         if x.numeric and len(at) > 1:
-            ax.plot(at, value, **look)
+            # An envelope is marked at its corners, and not where the axis cuts it off.
+            ax.plot(at, value, markevery=slice(-1) if (kind, x.key) == ("theory", MEMORY) else None, **look)
         elif x.numeric and len(x.values) == 1:
             ax.axhline(value[0], **look)
         else:
             mark = {"theory": "_", "normal": "x", "converse": "1"}[kind]
             ax.plot(at, value, **look | {"linestyle": "none", "marker": mark, "markersize": 9})
+
+
+def _name(some: Sequence[Curve], curves: Sequence[Curve]) -> str:
+    """The values that set some curves apart from the rest."""
+    parts = []
+    for key in dict.fromkeys(key for curve in some for key, _ in curve.identity):
+        own, all_ = ([*dict.fromkeys(dict(c.identity).get(key) for c in group)] for group in (some, curves))
+        if None not in own and len(own) < len(all_):
+            parts.append(" or ".join(describe([(key, value)]) for value in own))
+    return ", ".join(parts)

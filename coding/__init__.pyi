@@ -1,5 +1,12 @@
 from .ldpc.bp.decoder import Decoder as Decoder
 from .ldpc.bp.settings import DecoderSettings as DecoderSettings
+from .ldpc.code import MatrixCode as MatrixCode
+from .ldpc.encoder import Encoder as Encoder
+from .ldpc.files import load_matrix as load_matrix
+from .ldpc.files import save_matrix as save_matrix
+from .ldpc.matrix import ParityCheck as ParityCheck
+from .ldpc.nr.code import NrCode as NrCode
+from .ldpc.peg import peg as peg
 from .random.bounds import converse as converse
 from .random.bounds import normal_approximation as normal_approximation
 from .random.code import RandomCode as RandomCode

@@ -38,11 +38,17 @@ class Elimination:
 
 def eliminate(matrix: ParityCheck) -> Elimination:
     """Choose as many parity columns as the rank: the last ones, where that is possible and cheap."""
-    for first_pivot in (max(matrix.columns - matrix.rows, 0), 0):
-        pivot_rows, pivot_columns = _triangulate(matrix, first_pivot)
-        gap_rows = np.setdiff1d(np.flatnonzero(np.diff(matrix.first)), pivot_rows).astype(np.int32)
-        if len(gap_rows) <= _CHEAP_GAP:
-            break
+    last = max(matrix.columns - matrix.rows, 0)
+    pivots = _triangulate(matrix, last)
+    if matrix.rows - len(pivots[0]) <= _CHEAP_GAP:
+        solved = _close_gap(matrix, *pivots)
+        if (solved.gap_columns >= last).all():
+            return solved
+    return _close_gap(matrix, *_triangulate(matrix, 0))
+
+
+def _close_gap(matrix: ParityCheck, pivot_rows: Indices, pivot_columns: Indices) -> Elimination:
+    gap_rows = np.setdiff1d(np.flatnonzero(np.diff(matrix.first)), pivot_rows).astype(np.int32)
     gap = len(gap_rows)
     if gap > MAX_GAP or gap * matrix.columns > MAX_DENSE_BITS:
         limit = min(MAX_GAP, MAX_DENSE_BITS // matrix.columns)
@@ -111,8 +117,8 @@ def _gap_effects(
 
 
 def _invert(effects: NDArray[np.uint64], gap: int) -> tuple[Indices, Bits]:
-    """The last columns whose effects span all effects, and which of them cancel each syndrome in that span."""
-    # Rows of bits are Python integers. basis[b] is an effect with the leading bit b, shifted up by `gap` bits;
+    """The last columns whose effects span all effects, and which of them cancel each syndrome."""
+    # Rows of bits are Python integers. basis[b] is an effect with the leading bit b, shifted up by `gap`;
     # the bits below it mark the chosen columns that add up to it.
     basis: dict[int, int] = {}
     chosen: list[int] = []

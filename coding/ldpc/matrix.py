@@ -44,7 +44,8 @@ class ParityCheck:
     Row r has its ones in the columns `indices[first[r]:first[r + 1]]`, in rising order. The columns listed in
     `punctured` belong to the codeword but are not sent.
 
-    >>> hamming = ParityCheck.from_array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
+    >>> checks = [[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]]
+    >>> hamming = ParityCheck.from_array(checks)
     >>> hamming
     ParityCheck(3 rows, 7 columns, 12 ones)
     >>> hamming.syndrome([1, 0, 0, 0, 1, 1, 0])
@@ -111,7 +112,7 @@ class ParityCheck:
         punctured: ArrayLike = (),
         quasi_cyclic: QuasiCyclic | None = None,
     ) -> Self:
-        """For builders inside this package: from the positions of the ones, trusted to be valid and distinct."""
+        """Internal: from the positions of the ones, which are trusted to be valid and distinct."""
         unsent = np.unique(as_integers(punctured, "punctured"))
         for outside in unsent[(unsent < 0) | (unsent >= shape[1])][:1]:
             raise InputError(f"punctured column {outside} is not in 0..{shape[1] - 1}")

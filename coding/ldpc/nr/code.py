@@ -15,8 +15,8 @@ from phy.arrays import Bits, Ints, Llrs
 class NrCode:
     """5G NR LDPC codes for any number of information bits on any length: a `BinaryCode`.
 
-    Frame f has `k[f]` information bits, is designed for `planned[f]` coded bits and sends `sent[f]`; a word is
-    a prefix of every longer one. The graphs are those of 3GPP TS 38.212, but each frame gets the base graph
+    Frame f has `k[f]` information bits, is designed for `planned[f]` coded bits and sends `sent[f]`; a word
+    is a prefix of every longer one. The graphs are those of 3GPP TS 38.212, but a frame gets the base graph
     and lifting size that decode best, not always those of the standard. Use one object for each thread.
 
     >>> code, k, n = NrCode(), np.array([20, 9000]), np.array([300, 12_000])
@@ -53,7 +53,7 @@ class NrCode:
         pinned = np.where(unknown < k, k, 0)
         if not pinned.any():
             return self._decoder.decode(layout, llrs, unknown)
-        # The code is linear: without the word of the known bits, what is left is a word in which they are zero.
+        # The code is linear: taking away the word of the known bits leaves a word in which they are zero.
         known = as_rows(() if known is None else known, np.uint8, pinned, "the known bits")
         flips = encoding.encode(layout._replace(k=pinned), known, unknown)
         decoded = self._decoder.decode(layout, llrs, unknown, flips)

@@ -66,7 +66,7 @@ def standard_layout(k: Ints, sent: Ints) -> Layout:
 
 
 def link_layout(k: Ints, planned: Ints, sent: Ints) -> Layout:
-    """The codes that decode best at the planned rate. They send their punctured bits before any repetition."""
+    """The codes that decode best at the planned rate. Punctured bits are sent before any repetition."""
     rate = k / np.maximum(planned, 1)
     choice = ((k[:, None] <= _CHOICES[0]) & (rate[:, None] <= _CHOICES[1])).argmax(axis=1)
     layout = _arrange(k, sent, *_CHOICES[2:].astype(np.int64).take(choice, axis=1))

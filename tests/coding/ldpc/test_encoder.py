@@ -1,5 +1,4 @@
 import itertools
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -67,20 +66,16 @@ def test_a_dense_gap_of_several_words():
 
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_a_code_of_the_size_of_dvb_s2(shuffled):
-    """Rate 1/2: 12,960 columns of weight 8, 19,440 of weight 3 and a staircase. Its generator takes 131 MB."""
-    Encoder(ParityCheck.from_array([[1, 1]])).encode([1])
+    """Rate 1/2: 12,960 columns of weight 8, 19,440 of weight 3 and a staircase."""
     random, half = np.random.default_rng(2), 32_400
     column = np.repeat(np.arange(2 * half), np.repeat([8, 3, 2], [12_960, 19_440, half]))[:-1]
     row = np.concatenate((random.integers(0, half, 162_000), np.arange(1, 2 * half) // 2))
     if shuffled:
         row, column = random.permutation(half)[row], random.permutation(2 * half)[column]
     matrix = ParityCheck.from_ones((half, 2 * half), *divmod(np.unique(row * 2 * half + column), 2 * half))
-    tracemalloc.start()
     encoder = Encoder(matrix)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
     assert encoder.k == half
-    assert peak < 60e6
+    assert encoder.elimination.inverse.size == 0  # nothing is dense
     check_words(encoder, 3)
 
 

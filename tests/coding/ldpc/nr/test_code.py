@@ -16,7 +16,7 @@ def random_bits(*shape):
 
 
 def sent_columns(layout):
-    """The plain twin of bit selection: the column of the lifted matrix behind each bit of a one-frame layout."""
+    """The plain twin of bit selection: the column of the lifted matrix behind each bit of one frame."""
     k, sent, graph, lifting, segments, _, start, restart = (int(values[0]) for values in layout)
     width = segments * lifting
     buffer = [*range(k), *(INFORMATION_COLUMNS[graph] * width + np.arange(ROWS[graph] * width))]
@@ -78,3 +78,12 @@ def test_two_million_bits():
     llrs = np.where(code.encode(bits, k, n, n), np.float32(-4), np.float32(4))
     llrs[:, 100_000:400_000] = 0  # a deep fade, which no segment could survive alone
     assert np.array_equal(code.decode(llrs, k, n, n, k, None).bits, bits)
+
+
+def test_every_size_decodes_without_noise_at_rates_up_to_1():
+    """With too few parity bits, belief propagation could never recover the punctured columns."""
+    code, rates = NrCode(), np.array([1, 0.94, 0.92, 0.91, 0.83, 0.79, 0.78, 0.7])
+    for size in [*range(1, 250), *range(250, 9000, 211)]:
+        k, n, bits = np.full(len(rates), size), np.ceil(size / rates), random_bits(len(rates), size)
+        llrs = 30 - 60.0 * code.encode(bits, k, n, n)
+        assert np.array_equal(code.decode(llrs, k, n, n, k, None).bits, bits)

@@ -1,0 +1,148 @@
+"""A code for every payload and length, made from one parity-check matrix."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coding.frames import Decoded
+from coding.ldpc.batch import as_rows, as_sizes
+from coding.ldpc.bp.decoder import Decoder
+from coding.ldpc.bp.settings import DecoderSettings
+from coding.ldpc.encoder import Encoder
+from coding.ldpc.matrix import ParityCheck
+from coding.ldpc.puncturing import puncturing_order
+from phy.arrays import Bits, Ints, Llrs
+from phy.jit import kernel
+from phy.slots import offsets
+
+_CHUNK_BITS = 1 << 21  # of whole codewords in memory at once: a short frame still takes all columns
+_CERTAIN = 1e30
+_LOWEST_RATE = 0.3  # down to here, more and shorter segments decode better than repetition
+
+
+class MatrixCode:
+    """Any parity-check matrix as a `BinaryCode`, by segmentation, shortening, puncturing and repetition.
+
+    A frame's segments are words of the matrix that take its bits in turn. The payload fills the heaviest
+    information columns, and the others are zeros that are not sent. A word is the payload, then the parity
+    bits from the most useful to the least, then the columns that the matrix marks as punctured, and then the
+    same again. Arguments are those of `NrCode`. Use one object for each thread.
+
+    >>> from coding import peg
+    >>> code, k, n = MatrixCode(peg(96, 48, 3)), np.array([130]), np.array([200])
+    >>> bits = np.random.default_rng(1).integers(0, 2, (1, 130), dtype=np.uint8)
+    >>> llrs = 4 - 8.0 * code.encode(bits, k, n, n)
+    >>> np.array_equal(code.decode(llrs, k, n, n, k, None).bits, bits)
+    True
+    """
+
+    def __init__(self, matrix: ParityCheck, settings: DecoderSettings | None = None) -> None:
+        self.matrix, self.settings = matrix, settings or DecoderSettings()
+        self._encoder, self._decoder = Encoder(matrix), Decoder(matrix, self.settings)
+        information, solved = self._encoder.information, self._encoder.elimination
+        weights = np.bincount(matrix.indices, minlength=matrix.columns)[information]
+        hidden = np.isin(information, matrix.punctured)
+        self._hidden = int(hidden.sum())
+        order = np.lexsort((-weights, ~hidden))
+        # The pivots follow from the other bits one at a time, so the decoder can recover any set of them.
+        pivots = puncturing_order(matrix, np.setdiff1d(solved.pivot_columns, matrix.punctured))
+        parity = np.concatenate((np.setdiff1d(solved.gap_columns, matrix.punctured), pivots[::-1]))
+        last = np.setdiff1d(matrix.punctured, information)
+        self._columns = np.concatenate((information[order], parity, last)).astype(np.int64)
+
+    def __str__(self) -> str:
+        return f"LDPC matrix {self.matrix.digest[:16]}, {self.settings}"
+
+    def encode(self, bits: Bits, k: Ints, planned: Ints, sent: Ints) -> Bits:
+        """[F, max(k) or more] information bits to [F, max(sent)] coded bits, padded with zeros."""
+        k, planned, sent = as_sizes(k, planned, sent)
+        bits = as_rows(bits, np.uint8, k, "bits")
+        result = np.zeros((len(k), sent.max(initial=0)), np.uint8)
+        for frames, segments, payload, coded in self._chunks(k, planned, sent):
+            words = np.zeros((segments.sum(), self.matrix.columns), np.uint8)
+            words.ravel()[payload] = bits[frames][_mask(k[frames], bits)]
+            words = self._encoder.encode(words.take(self._encoder.information, axis=1))
+            result[frames][_mask((sent * (k > 0))[frames], result)] = words.ravel()[coded]
+        return result
+
+    def sources(self, k: Ints, planned: Ints, sent: Ints) -> NDArray[np.int32]:
+        """Which information bit each coded bit repeats, or -1 for a parity bit or padding, [F, max(sent)]."""
+        k, planned, sent = as_sizes(k, planned, sent)
+        _, start, size = self._buffers(k, planned)
+        position = (start[:, None] + np.arange(sent.max(initial=0))) % np.maximum(size, 1)[:, None]
+        return np.where((position < k[:, None]) & _mask(sent, position), position, -1).astype(np.int32)
+
+    def decode(
+        self, llrs: Llrs, k: Ints, planned: Ints, sent: Ints, unknown: Ints, known: Bits | None
+    ) -> Decoded:
+        """[F, max(sent)] LLRs to [F, max(k)] bits, given that bit i ≥ `unknown[f]` is `known[f, i]`."""
+        k, planned, sent, unknown = as_sizes(k, planned, sent, unknown)
+        llrs = as_rows(llrs, np.float32, sent, "LLRs")
+        result = Decoded(np.zeros((len(k), k.max(initial=0)), np.uint8), np.zeros_like(k))
+        inside = _mask(k, result.bits)
+        pinned = inside & ~_mask(unknown, result.bits)
+        if pinned.any():
+            known = as_rows(() if known is None else known, np.uint8, k * (unknown < k), "the known bits")
+            result.bits[pinned] = known[_mask(k, known) & ~_mask(unknown, known)]
+        for frames, segments, payload, coded in self._chunks(k, planned, sent):
+            bits, free = result.bits[frames][inside[frames]], ~pinned[frames][inside[frames]]
+            received = llrs[frames][_mask((sent * (k > 0))[frames], llrs)].clip(-_CERTAIN, _CERTAIN)
+            soft = np.zeros((segments.sum(), self.matrix.columns), np.float32)
+            soft[:, self._encoder.information] = np.inf
+            soft.ravel()[payload] = np.where(free, 0, np.where(bits, -np.inf, np.inf))
+            np.add.at(soft.ravel(), coded, received)
+            decisions = self._decoder.decode(soft)
+            result.bits[frames][inside[frames]] = np.where(free, decisions.bits.ravel()[payload], bits)
+            owner = np.repeat(np.arange(len(segments)), segments)
+            np.maximum.at(result.iterations[frames], owner, decisions.iterations)
+        return result
+
+    def _buffers(self, k: Ints, planned: Ints) -> tuple[Ints, Ints, Ints]:
+        """Each frame's segments, and the start and size of its circular buffer of payload and parity bits."""
+        room, parity = self._encoder.k, self.matrix.columns - self._encoder.k
+        added = max(parity - len(self.matrix.punctured), 1)  # bits that a segment sends beyond its payload
+        wanted = np.minimum((planned - k) / added + 0.5, np.minimum(k, (k / _LOWEST_RATE - k) / added))
+        segments = np.maximum(-(-k // room), wanted.astype(np.int64))
+        return segments, np.minimum(self._hidden * segments, k), k + parity * segments
+
+    def _chunks(self, k: Ints, planned: Ints, sent: Ints) -> Iterator[tuple[slice, Ints, Ints, Ints]]:
+        """Runs of frames, with their segments and where their payload and coded bits lie in those words."""
+        segments, start, _ = self._buffers(k, planned)
+        chunk = offsets(segments)[:-1] * self.matrix.columns // _CHUNK_BITS
+        for begin, end in pairwise([*np.flatnonzero(np.diff(chunk, prepend=-1)), len(k)]):
+            frames, places = slice(begin, end), []
+            for first, counts in ((np.zeros_like(k), k), (start, sent * (k > 0))):
+                places.append(np.empty(counts[frames].sum(), np.int64))
+                sizes = k[frames], segments[frames], first[frames], counts[frames]
+                _locate(self._columns, self._encoder.k, *sizes, places[-1])
+            yield frames, segments[frames], places[0], places[1]
+
+
+def _mask(lengths: Ints, rows: NDArray[np.generic]) -> NDArray[np.bool_]:
+    """The first `lengths[f]` elements of each row."""
+    return np.arange(rows.shape[1]) < lengths[:, None]
+
+
+@kernel(_nrt=False)
+def _locate(
+    columns: Ints, room: int, k: Ints, segments: Ints, start: Ints, counts: Ints, places: Ints
+) -> None:
+    """The flat index in the words of `counts` bits of each circular buffer, from `start` on."""
+    done = words = 0
+    for frame in range(len(k)):
+        if k[frame] == 0:
+            continue
+        position = start[frame]
+        rank, segment = divmod(position, segments[frame])
+        for _ in range(counts[frame]):
+            if position == k[frame]:
+                rank, segment = room, 0
+            if rank == len(columns):
+                position = rank = segment = 0
+            places[done] = (words + segment) * len(columns) + columns[rank]
+            done, position, segment = done + 1, position + 1, segment + 1
+            if segment == segments[frame]:
+                rank, segment = rank + 1, 0
+        words += segments[frame]

@@ -1,0 +1,108 @@
+"""Random messages through an encoder, BPSK on AWGN and a decoder. A frame depends on its key alone."""
+
+import copy
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from coding.frames import Decoded
+from coding.ldpc.bp.decoder import Decoder
+from coding.ldpc.bp.settings import DecoderSettings
+from coding.ldpc.encoder import Encoder
+from coding.ldpc.matrix import ParityCheck
+from coding.ldpc.nr.standard import StandardCode
+from phy.arrays import Bits, Ints, Keys, Llrs
+from phy.jit import kernel
+from phy.noise import derive, fill_normal, random_bits
+
+_BATCH_BITS = 1 << 20  # enough to hide the interpreter, and to keep a decoder's lanes full
+
+
+class Outcomes(NamedTuple):
+    """What became of each frame."""
+
+    bit_errors: Ints  # among the information bits
+    iterations: Ints
+
+
+class _WholeMatrix:
+    """A matrix's own code, with the methods of `StandardCode`. Words include the punctured columns."""
+
+    def __init__(self, encoder: Encoder, settings: DecoderSettings) -> None:
+        self.encoder, self.encode = encoder, encoder.encode
+        self.k, self.n = encoder.k, len(encoder.matrix.transmitted)
+        self._decoder = Decoder(encoder.matrix, settings)
+        leading = encoder.information[-1] == self.k - 1
+        self._information = slice(self.k) if leading else encoder.information
+
+    def decode(self, llrs: Llrs) -> Decoded:
+        llrs[:, self.encoder.matrix.punctured] = 0
+        decisions = self._decoder.decode(llrs)
+        return Decoded(np.ascontiguousarray(decisions.bits[:, self._information]), decisions.iterations)
+
+
+class Chain:
+    """The stages of one code's simulation, for one thread. `code` is a matrix, or (k, n) of a 5G code."""
+
+    def __init__(self, code: ParityCheck | tuple[int, int], settings: DecoderSettings) -> None:
+        self.settings = settings
+        self.code: _WholeMatrix | StandardCode
+        if isinstance(code, ParityCheck):
+            self.code, columns = _WholeMatrix(Encoder(code), settings), code.columns
+        else:
+            self.code, columns = StandardCode(*code, settings), code[1]
+        # The encoder takes 64 frames at once, and a decoder 16.
+        self.batch = min(_BATCH_BITS // columns // 64 * 64, 4096) or 16
+        self._llrs = np.empty((self.batch, columns), np.float32)
+
+    def twin(self) -> Self:
+        """The same chain for another thread, without repeating the encoder's elimination."""
+        twin = copy.copy(self)
+        twin._llrs = np.empty_like(self._llrs)
+        if isinstance(self.code, _WholeMatrix):
+            twin.code = _WholeMatrix(self.code.encoder, self.settings)
+        else:
+            twin.code = StandardCode(self.code.k, self.code.n, self.settings)
+        return twin
+
+    def run(self, keys: Keys, ebn0_db: float) -> Outcomes:
+        """One frame for each of up to `batch` keys."""
+        messages = self.source(keys)
+        decoded = self.code.decode(self.channel(self.code.encode(messages), keys, ebn0_db))
+        return Outcomes(self.count(messages, decoded.bits), decoded.iterations)
+
+    def source(self, keys: Keys) -> Bits:
+        """Random messages, [F, k]."""
+        return random_bits(derive(keys, 0), self.code.k)
+
+    def channel(self, words: Bits, keys: Keys, ebn0_db: float) -> Llrs:
+        """The LLRs of the words after BPSK and noise. The next call overwrites them."""
+        llrs = self._llrs[: len(words)]
+        _awgn(words, derive(keys, 1), 4 * self.code.k / self.code.n * 10 ** (ebn0_db / 10), llrs)
+        return llrs
+
+    def count(self, messages: Bits, estimates: Bits) -> Ints:
+        """The bit errors of each frame."""
+        errors = np.empty(len(messages), np.int64)
+        _differences(messages, estimates, errors)
+        return errors
+
+
+@kernel
+def _awgn(words: Bits, keys: Keys, mean: float, llrs: Llrs) -> None:
+    """The LLR of a zero is Gaussian, with mean 4 Es/N0 and twice that as its variance."""
+    signal, deviation = np.float32(mean), np.float32(np.sqrt(2 * mean))
+    for frame in range(len(words)):
+        word, row = words[frame], llrs[frame]
+        fill_normal(keys[frame], row)
+        for i in range(len(row)):
+            row[i] = deviation * row[i] + (-signal if word[i] else signal)
+
+
+@kernel
+def _differences(sent: Bits, received: Bits, counts: Ints) -> None:
+    for frame in range(len(sent)):
+        count = np.int32(0)
+        for i in range(sent.shape[1]):
+            count = np.int32(count + (sent[frame, i] ^ received[frame, i]))
+        counts[frame] = count

@@ -111,10 +111,17 @@ def _cost(keys: dict[str, int]) -> dict[str, object]:
 def _command(blocks: int, workers: int) -> dict[str, object]:
     keys = _KEYS | {"channel.block_length": 1024, "stop.errors": 10**9, "stop.max_blocks": blocks}
     with tempfile.TemporaryDirectory() as folder:
-        (experiment := Path(folder) / "link.toml").write_text("".join(f"{k} = {v!r}\n" for k, v in keys.items()))
+        (experiment := Path(folder) / "link.toml").write_text(
+            "".join(f"{k} = {v!r}\n" for k, v in keys.items())
+        )
         seconds = _timed(["run", str(experiment), "-o", f"{folder}/link.h5", "--workers", str(workers)])
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-    return {"blocks": blocks, "workers": workers, "seconds": seconds, "largest process so far, MB": round(peak)}
+    return {
+        "blocks": blocks,
+        "workers": workers,
+        "seconds": seconds,
+        "largest process so far, MB": round(peak),
+    }
 
 
 def _timed(arguments: list[str]) -> float:

@@ -23,7 +23,12 @@ def test_the_keys_page_lists_every_key_once():
 def test_the_keys_page_has_the_default_and_every_choice(key, default, meaning):
     if literal := re.fullmatch(r" `(.*)` ", default):
         given, plain = load_experiment(tomllib.loads(f"{key} = {literal[1]}")), load_experiment({})
-        assert (given.cells, given.stop, given.seed, given.trace) == (plain.cells, plain.stop, plain.seed, False)
+        assert (given.cells, given.stop, given.seed, given.trace) == (
+            plain.cells,
+            plain.stop,
+            plain.seed,
+            False,
+        )
     else:
         assert DEFAULTS[key] is None or key == "network.files"
     table, _, name = key.rpartition(".")

@@ -26,7 +26,11 @@ def test_a_replay_fails_where_the_run_did(archive):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"row": 1}, "errors are computed"), ({"row": 3}, "row 3 does not"), ({"failure": 0}, "failure 0 does not")],
+    [
+        ({"row": 1}, "errors are computed"),
+        ({"row": 3}, "row 3 does not"),
+        ({"failure": 0}, "failure 0 does not"),
+    ],
 )
 def test_what_cannot_be_replayed_is_named(archive, options, message):
     with pytest.raises(InputError, match=message):

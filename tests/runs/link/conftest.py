@@ -21,6 +21,8 @@ def tally(link):
         built = link(*keys) if isinstance(keys[0], str) else keys[0]
         size = built.trials_per_batch
         batches = enumerate(range(0, trials, size))
-        return reduce(add, (built.run(1, batch, trials=min(size, trials - done)).tally for batch, done in batches))
+        return reduce(
+            add, (built.run(1, batch, trials=min(size, trials - done)).tally for batch, done in batches)
+        )
 
     return run

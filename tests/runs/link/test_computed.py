@@ -34,7 +34,11 @@ def test_each_user_is_served_as_often_as_its_gain_is_the_largest(tally):
 
 @pytest.mark.parametrize(
     ("delivery", "blocks_of_delay"),
-    [("delivery.scheme=blockwise", 10.5), ("delivery.scheme=ergodic", 20), ("delivery.scheme=ergodic delivery.span=5", 12.5)],
+    [
+        ("delivery.scheme=blockwise", 10.5),
+        ("delivery.scheme=ergodic", 20),
+        ("delivery.scheme=ergodic delivery.span=5", 12.5),
+    ],
 )
 def test_the_delay_of_a_bit(tally, delivery, blocks_of_delay):
     counts = tally(2, STATIC, delivery, "rate.bits=50 delivery.blocks=20 delivery.load=1")
@@ -85,7 +89,10 @@ def test_memory_sharing_follows_the_envelope(tally, memory, expected, files):
 
 
 def test_an_ergodic_span_of_one_block_is_blockwise_delivery(link):
-    ergodic, blockwise = link(ENSEMBLE, "delivery.scheme=ergodic delivery.span=1"), link(ENSEMBLE, "delivery.scheme=blockwise")
+    ergodic, blockwise = (
+        link(ENSEMBLE, "delivery.scheme=ergodic delivery.span=1"),
+        link(ENSEMBLE, "delivery.scheme=blockwise"),
+    )
     assert np.array_equal(ergodic.sample_frames(500).bits, blockwise.sample_frames(500).bits)
 
 

@@ -46,7 +46,9 @@ def test_without_noise_every_user_recovers_its_bits(tally, code, users, data):
 @pytest.mark.parametrize("scheme", ["state-adaptive", "blockwise", "ergodic"])
 @pytest.mark.parametrize("scheduling", ["opportunistic", "non-opportunistic", "threshold", "queue-aware"])
 def test_without_noise_every_scheme_delivers_whole_files(tally, code, scheme, scheduling):
-    delivery = f"delivery.scheme={scheme} delivery.scheduling={scheduling} delivery.blocks=40 delivery.load=0.3"
+    delivery = (
+        f"delivery.scheme={scheme} delivery.scheduling={scheduling} delivery.blocks=40 delivery.load=0.3"
+    )
     threshold = "delivery.threshold=0.5" if scheduling == "threshold" else ""
     rate = f"rate.bits={(1 if scheme == 'ergodic' else 5) if code == SEARCH else 17}"
     counts = tally(4, code, NOISELESS, delivery, threshold, rate, "network.t=1 network.demands=1,2,1")
@@ -98,7 +100,9 @@ def test_the_weak_user_sees_a_code_of_its_own_size(link, tally, monkeypatch):
         sent = carry.send(code, plan, library)
         output = list(carry.listen(plan, sent.symbols))[1]
         if restricted:
-            decoded = carry.receive(sent.codebooks, plan, 1, [library.cache(0), library.cache(1)], output).decoded
+            decoded = carry.receive(
+                sent.codebooks, plan, 1, [library.cache(0), library.cache(1)], output
+            ).decoded
             return np.count_nonzero(carry.bit_errors(sent.messages, decoded, plan, 1))
         # The whole codebook: the weak user must find the full XOR payload.
         whole = code.codebooks(replace(plan.frames, bits=np.full((3000, 2), strong)))
@@ -122,7 +126,10 @@ def test_the_weak_user_sees_a_code_of_its_own_size(link, tally, monkeypatch):
 def test_search_and_ensemble_agree_under_fading(tally, keys):
     searched, computed = tally(5000, SEARCH, keys), tally(10_000, ENSEMBLE, keys)
     means = [each.errors[-1] / each.trials for each in (searched, computed)]
-    spread = sum((each.errors_squared[-1] / each.trials - mean**2) / each.trials for each, mean in zip((searched, computed), means, strict=True))
+    spread = sum(
+        (each.errors_squared[-1] / each.trials - mean**2) / each.trials
+        for each, mean in zip((searched, computed), means, strict=True)
+    )
     assert abs(means[0] - means[1]) < 3.3 * np.sqrt(spread) < 0.25 * means[1]
     wrong_bits = [each.bit_errors[-1] / each.errors[-1] for each in (searched, computed)]
     assert wrong_bits[0] == pytest.approx(wrong_bits[1], rel=0.1)

@@ -14,7 +14,9 @@ def files(tmp_path):
 
 
 def written(folder):
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
 
 
 @pytest.mark.parametrize(
@@ -26,9 +28,13 @@ def written(folder):
     ],
 )
 def test_each_user_writes_its_file(files, tmp_path, users, t, overrides):
-    result = runs.deliver(files, output=tmp_path / "out", users=users, t=t, overrides=overrides, baselines=False)
+    result = runs.deliver(
+        files, output=tmp_path / "out", users=users, t=t, overrides=overrides, baselines=False
+    )
     demanded = [files[user % 3] for user in range(users)]
-    assert written(tmp_path / "out") == {f"user{k}/{f.name}": f.read_bytes() for k, f in enumerate(demanded, 1)}
+    assert written(tmp_path / "out") == {
+        f"user{k}/{f.name}": f.read_bytes() for k, f in enumerate(demanded, 1)
+    }
     if overrides:
         assert 0 < result.rows[0]["retransmissions"] < result.rows[0]["messages"]
 
@@ -48,7 +54,10 @@ def test_nothing_to_send_takes_no_channel_use(files, tmp_path):
 
 @pytest.mark.parametrize(
     ("overrides", "why"),
-    [(["rate.fraction=3", "channel.block_length=64"], "in a row failed"), (["rate.epsilon=99"], "no message got")],
+    [
+        (["rate.fraction=3", "channel.block_length=64"], "in a row failed"),
+        (["rate.epsilon=99"], "no message got"),
+    ],
 )
 def test_a_hopeless_link_says_so_and_writes_nothing(files, tmp_path, overrides, why):
     with pytest.raises(runs.DeliveryError, match=why):

@@ -1,17 +1,12 @@
-"""What running a sweep costs beside the link: `python -m benchmarks.campaign [speed] [saving] [cluster]`.
+"""What saving and a cluster cost the coordinator: `python -m benchmarks.campaign`. Needs the `dask` extra."""
 
-`speed` measures wall time, so it needs two idle cores. It and `cluster` need the `dev` extra.
-"""
-
-import subprocess
-import sys
 import tempfile
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-import psutil
+from distributed import Client, LocalCluster
 
 import runs
 from runs.archive.sweep import Sweep
@@ -25,46 +20,7 @@ from runs.experiment.experiment import load_experiment
 
 Figures = list[tuple[str, float]]
 
-LDPC = ("channel.block_length=1024", "stop.errors=1e12")
 ENSEMBLE = {"code": {"family": "random", "decoder": "ensemble"}, "stop": {"errors": 10**12}}
-
-
-def speed(folder: Path) -> Figures:
-    """Whole commands on the default LDPC link at T_s = 1024, start-up included."""
-    runs.run({}, overrides=(*LDPC, "stop.max_blocks=2000"), workers=1, progress=False)  # compiles
-    short, blocks = _command(folder, 1, 20_000), 200_000
-    one, two = _command(folder, 1, blocks), _command(folder, 2, blocks)
-    return [
-        ("first counts in the archive, s", two[0]),
-        (f"{blocks:,} blocks on one worker, s", one[1]),
-        (f"{blocks:,} blocks on two workers, s", two[1]),
-        ("speed-up", one[1] / two[1]),
-        ("speed-up after the first counts", (one[1] - one[0]) / (two[1] - two[0])),
-        ("peak of a worker at 20,000 blocks, MB", short[3]),
-        (f"peak of a worker at {blocks:,} blocks, MB", one[3]),
-        ("peak of the coordinator at 20,000 blocks, MB", short[2]),
-        (f"peak of the coordinator at {blocks:,} blocks, MB", one[2]),
-    ]
-
-
-def _command(folder: Path, workers: int, blocks: int) -> tuple[float, float, float, float]:
-    """Seconds to the first saved counts and to the end; peak MB of the coordinator and of a worker."""
-    experiment, path = folder / "empty.toml", folder / f"{workers}-{blocks}.h5"
-    experiment.touch()
-    keys = [f"--set={key}" for key in (*LDPC, f"stop.max_blocks={blocks}")]
-    command = [sys.executable, "-m", "runs", "run", experiment, "-o", path, f"--workers={workers}", *keys]
-    start, first, own, worker = time.monotonic(), 0.0, 0, 0
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        time.sleep(0.2 if first else 0.05)
-        if not first and path.exists() and runs.load(path).rows[0]["blocks"]:
-            first = time.monotonic() - start
-        with suppress(psutil.Error):
-            own = max(own, process.memory_info().rss)
-            worker = max([worker, *(child.memory_info().rss for child in process.children())])
-    if process.returncode:
-        sys.exit("the run failed")
-    return first, time.monotonic() - start, own / 1e6, worker / 1e6
 
 
 def saving(folder: Path) -> Figures:
@@ -90,10 +46,8 @@ def saving(folder: Path) -> Figures:
     return figures
 
 
-def cluster(_: Path, tasks: int = 300) -> Figures:
+def cluster(tasks: int = 300) -> Figures:
     """Sizes of messages, and CPU time for each of them here and in a scheduler on loopback."""
-    from distributed import Client, LocalCluster
-
     experiment = load_experiment(ENSEMBLE, ["stop.max_blocks=1e15"])
     with open_store(None) as store:
         job = Job(Subject(experiment.points[0], ""), experiment, "", store)
@@ -135,7 +89,5 @@ def cluster(_: Path, tasks: int = 300) -> Figures:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, saving, cluster)}
     with tempfile.TemporaryDirectory() as scratch:
-        measured = [figure for name in sys.argv[1:] or parts for figure in parts[name](Path(scratch))]
-    print_table([{"what": what, "measured": value} for what, value in measured])
+        print_table([{"what": what, "measured": value} for what, value in saving(Path(scratch)) + cluster()])

@@ -53,6 +53,8 @@ def merge(archives: Iterable[str | Path], *, output: str | Path | None = None) -
                     f"{output} holds counts that the merged archives lack; list it among them, "
                     "or choose another output"
                 )
+        if output is not None and store.contents.sweeps:
+            paths.append(Path(output))  # its trace may be the longest
         store.replace(merged, lambda: _traces(paths, merged))
         return store.results()
 

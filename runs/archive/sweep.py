@@ -51,7 +51,7 @@ class Sweep:
         for key in keys:
             found = [cell.get(key) for cell, full in zip(cells, complete, strict=True) if applies(key, full)]
             if found and found.count(found[0]) == len(found):
-                fixed[key] = found[0]
+                fixed[key] = _by_contents(experiment, key) or found[0]
         common = {key: value for key, value in cells[0].items() if all(c.get(key) == value for c in cells)}
         return cls(
             name=experiment.name.encode(errors="replace").decode(),
@@ -86,6 +86,15 @@ def package_versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             versions[package] = "not installed"
     return versions
+
+
+def _by_contents(experiment: "Experiment", key: str) -> str | None:
+    """A file is the same under any name, and another after an edit."""
+    section, _, name = key.partition(".")
+    for cell in experiment.cells:
+        if digest := getattr(getattr(getattr(cell.point, section), name), "digest", None):
+            return f"the file with digest {digest[:12]}"
+    return None
 
 
 def _with_snr(settings: Settings, given: Any) -> Settings:

@@ -38,12 +38,16 @@ class ClusterPool:
         if time.monotonic() > self._counted + _RECOUNT_SECONDS:
             self._check_alive()
             try:
-                size = sum(self._client.nthreads().values())
+                threads = list(self._client.nthreads().values())
             except OSError:
                 raise self._lost() from None
-            if size == 0 and self._size != 0:
+            if not threads and self._size != 0:
                 warnings.warn("the Dask scheduler has no workers; waiting for some", stacklevel=2)
-            self._size, self._counted = size, time.monotonic()
+            if max(threads, default=1) > 1 and self._size <= 0:
+                warnings.warn(
+                    "each Dask worker uses one core; start them with --nworkers N --nthreads 1", stacklevel=2
+                )
+            self._size, self._counted = len(threads), time.monotonic()
         return max(self._size, 1)
 
     def submit(self, task: Task) -> Future[bytes]:

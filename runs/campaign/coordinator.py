@@ -74,7 +74,7 @@ class Coordinator:
             future.add_done_callback(self._landed.put)
 
     def _collect(self) -> bool:
-        """Wait a moment for an answer, and say whether one came."""
+        """Wait a moment for an answer, and say whether any counts grew."""
         try:
             future = self._landed.get(timeout=_POLL_SECONDS)
         except queue.Empty:
@@ -82,12 +82,12 @@ class Coordinator:
         task = self._flying.pop(future)
         if future.cancelled():
             return False
-        self._schedule.receive(task, unpack(future.result(), self._warned))
+        grew = self._schedule.receive(task, unpack(future.result(), self._warned))
         if not self._schedule.needs(task):
             for other, waiting in self._flying.items():
                 if not self._schedule.needs(waiting):
                     other.cancel()
-        return True
+        return grew
 
 
 @contextmanager

@@ -5,6 +5,7 @@ Both ends belong to one user, so they exchange pickles. Archives hold none.
 
 import io
 import pickle
+import threading
 import traceback
 import warnings
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from runs.link.fingerprint import fingerprint
 Task = Callable[[], Any]
 
 _LARGE = 1 << 16  # bytes of a file that travels apart from the tasks that use it
+_ALONE = threading.Lock()  # tasks share cached links and the warning filters, so a process runs one at a time
 
 
 @cache
@@ -52,7 +54,7 @@ def serve(expected: dict[str, str], packed: bytes, *files: bytes) -> bytes:
         def persistent_load(self, index: int) -> bytes:
             return files[index]
 
-    with warnings.catch_warnings(record=True) as caught:
+    with _ALONE, warnings.catch_warnings(record=True) as caught:
         try:
             _check_identity(expected)
             answer = "value", Unpacker(io.BytesIO(packed)).load()()

@@ -75,24 +75,26 @@ class Schedule:
         ]
         return min(free, key=lambda job: job.tasks).next_task(workers, seconds) if free else None
 
-    def receive(self, task: Task, answer: Any) -> None:
-        """Take what a task gave."""
+    def receive(self, task: Task, answer: Any) -> bool:
+        """Take what a task gave, and say whether any counts grew."""
         job = self.jobs[task.subject.point.key]
         if isinstance(task, Theory):
             job.update(theory_rate=answer[0], theory_note=answer[1])
             self._lacking_theory.remove(job)
-            return
+            return False
         kind = _kind(task.subject.point)
         self._warm.add(kind)
         self._turns |= dict.fromkeys(self._cold.pop(kind, ()))
         if job.reason:
-            return
+            return False
+        trials = job.stream.tally.trials
         job.receive(task, answer)
         self._ask_theory(job)
         if job.reason:
             self._close(job)
         else:
             self._turns[job] = None
+        return job.stream.tally.trials > trials
 
     def needs(self, task: Task) -> bool:
         """Whether a task that was handed out still matters."""

@@ -43,7 +43,9 @@ def print_results(results: Results, *, csv: bool = False, by_user: bool = False)
 
 def _print(axes: list[str], rows: list[Row], cells: Callable[[Row], Row], width: int) -> None:
     """Where the table is too wide, the axes with the fewest values become headings between the rows."""
-    ranks = {axis: {value: i for i, value in enumerate(dict.fromkeys(r[axis] for r in rows))} for axis in axes}
+    ranks = {
+        axis: {value: i for i, value in enumerate(dict.fromkeys(r[axis] for r in rows))} for axis in axes
+    }
     order = sorted(axes, key=lambda axis: len(ranks[axis]))
     rows = sorted(rows, key=lambda row: [ranks[axis][row[axis]] for axis in order])
     for split in range(len(order) + 1):

@@ -2,6 +2,10 @@ import pytest
 
 import runs
 from phy.errors import InputError
+from runs.archive.contents import Contents
+from runs.archive.grid import combine
+from runs.archive.sweep import Sweep
+from runs.experiment.experiment import load_experiment
 
 
 @pytest.fixture
@@ -60,3 +64,16 @@ def test_an_output_with_other_counts_is_not_overwritten(archive):
     with pytest.raises(InputError, match=r"b\.h5 holds counts that the merged archives lack"):
         runs.merge([first], output=second)
     assert second.read_bytes() == before
+
+
+def test_a_matrix_is_known_by_its_contents(tmp_path):
+    def sweep(name, shift):
+        (tmp_path / name).write_text(f"4 2 3\n0 {shift} 0 -1\n1 0 0 0\n")
+        return Sweep.of(load_experiment({"code": {"matrix": str(tmp_path / name)}}), "")
+
+    contents = Contents([sweep("h.qc", 1)])
+    contents.check_extension([sweep("renamed.qc", 1)])
+    with pytest.raises(InputError, match=r"code\.matrix is the file with digest"):
+        contents.check_extension([sweep("h.qc", 2)])
+    with pytest.raises(InputError, match="same name in both, but other contents"):
+        combine([sweep("h.qc", 1), sweep("h.qc", 2)])

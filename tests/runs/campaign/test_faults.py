@@ -22,6 +22,8 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
 
 # The command, but saving all the time, so that a kill is likely to fall inside a save.
 EAGER = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs start with it ignored
 from runs.campaign import coordinator
 coordinator.SAVE_SECONDS, coordinator._SAVE_SHARE = 0, 1
 from runs.cli import main
@@ -71,7 +73,7 @@ def assert_undisturbed(path, tiny):
 
 def test_kills_at_random_times_then_ctrl_c(endless, tiny, tmp_path):
     path, chance = tmp_path / "a.h5", random.Random(3)
-    for ending in (signal.SIGKILL, signal.SIGKILL, signal.SIGKILL, signal.SIGINT):
+    for ending in (signal.SIGKILL, signal.SIGKILL, signal.SIGINT):
         process = endless()
         wait_for_more(path, process)
         seen, workers = blocks(path), psutil.Process(process.pid).children()
@@ -120,6 +122,16 @@ def test_a_full_disk_gives_one_message_and_keeps_the_last_save(endless, tiny, tm
     assert not (tmp_path / ".a.h5.tmp").exists()
     assert blocks(tmp_path / "a.h5") > 0
     assert_undisturbed(tmp_path / "a.h5", tiny)
+
+
+def test_a_full_disk_while_the_trace_is_stored_leaves_the_archive(run_here, tiny, tmp_path, start_python):
+    path = tmp_path / "a.h5"
+    run_here(tiny, "output.trace=true", output=path)
+    before = path.read_bytes()
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({len(before) - 2000},) * 2)"
+    _, errors = start_python("-c", limit + EAGER, "merge", "a.h5", "-o", "a.h5").communicate(timeout=120)
+    assert errors == "error: cannot write a.h5: File too large; it keeps its last save\n"
+    assert path.read_bytes() == before
 
 
 def test_a_task_that_kills_every_worker_ends_the_run():

@@ -41,8 +41,8 @@ def main() -> None:
     print_table([_cost(keys) for keys in lengths], title="Growth with T_s, at rate.fraction = 0.6")
     users = [{"network.users": served, "channel.block_length": 1024} for served in (1, 2, 4, 8, 16, 32)]
     print_table([_cost(keys) for keys in users], title="Growth with the users served (t = K − 1)")
-    print_table([_command(blocks, workers) for blocks, workers in ((1, 1), (4000, 1), (40_000, 1), (40_000, 2))],
-                title="The command at T_s = 1024, warm")  # fmt: skip
+    sizes = (1, 1), (4000, 1), (40_000, 1), (40_000, 2)
+    print_table([_command(*size) for size in sizes], title="The command at T_s = 1024, warm")
     print(f"--help: {min(_timed(['--help']) for _ in range(3)):.2f} s")
 
 

@@ -36,7 +36,7 @@ class Download:
         self.missing_bits: Ints = (sizes * ~held).sum(axis=1)  # of each demanded file
 
     def store(self, requests: Requests, position: int, bits: Bits, accepted: Mask | bool = True) -> None:
-        """Put in the `accepted` messages, [F, M], of the codewords that have this user in column `position`."""
+        """Put in the `accepted` messages, [F, M], of the codewords with this user in column `position`."""
         own = requests.column(position)
         wanted = (own.users == self._user) & np.reshape(accepted, (-1, 1))
         own = replace(own, files=self._number[own.files])

@@ -24,7 +24,8 @@ class Placement:
     def __post_init__(self) -> None:
         if not 0 <= self.t < self.users <= subsets.MAX_USERS:
             raise ValueError(
-                f"a placement needs 0 ≤ t < users ≤ {subsets.MAX_USERS}, not t = {self.t}, users = {self.users}"
+                f"a placement needs 0 ≤ t < users ≤ {subsets.MAX_USERS}, "
+                f"not t = {self.t}, users = {self.users}"
             )
 
     @property

@@ -22,6 +22,5 @@ print(f"bit error rate {np.mean((llrs.ravel() < 0) != bits):.2f}, closed form {c
 
 gains = abs(fading) ** 2
 powers = phy.waterfill(gains, phy.water_level(gains, power))
-print(
-    f"water-filling has mean power {powers.mean():.1f} and is silent in {np.mean(powers == 0):.0%} of the blocks"
-)
+silent = np.mean(powers == 0)
+print(f"water-filling has mean power {powers.mean():.1f} and is silent in {silent:.0%} of the blocks")

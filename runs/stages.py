@@ -94,7 +94,7 @@ def _stages(word: Codeword) -> Iterator[tuple[str, str]]:
     yield "code", sent.codebooks.describe(0)
     spent = f"; mean power {energy(slots, sent.symbols) / uses:.4g}" if gaussian else ""
     yield "codeword", _symbols(sent.symbols) + spent
-    for j in np.flatnonzero(lengths):
+    for j in np.flatnonzero(lengths).tolist():
         reception, wrong = word.receptions[j], word.bit_errors[j]
         decoded, iterations = reception.decoded.bits[0, : lengths[j]], reception.decoded.iterations[0]
         yield f"user {users[j] + 1}", f"output   {_symbols(reception.output)}"

@@ -4,6 +4,7 @@ import re
 import runpy
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
@@ -32,9 +33,8 @@ def test_the_keys_page_has_the_default_and_every_choice(key, default, meaning):
     else:
         assert DEFAULTS[key] is None or key == "network.files"
     table, _, name = key.rpartition(".")
-    for validator in SECTIONS[table].model_fields[name].metadata:
-        for choice in getattr(validator.func, "choices", ()):
-            assert f'`"{choice}"`' in default + meaning
+    for choice in get_args(SECTIONS[table].model_fields[name].annotation):
+        assert not isinstance(choice, str) or f'`"{choice}"`' in default + meaning
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -4,18 +4,17 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, InstanceOf
 
 from coding.ldpc.bp.settings import MAX_ITERATIONS, MAX_OFFSET, DecoderSettings
 from runs.experiment import limits
-from runs.experiment.values import one_of, plain, real, several, whole
+from runs.experiment.values import OneOf, plain, real, several, whole
 
 if TYPE_CHECKING:
     from phy.discrete import DiscreteChannel
 
-CONSTELLATIONS = ("auto", "bpsk", "qpsk", "qam16", "qam64", "qam256", "qam1024")
 _LARGEST = 10 ** (limits.SNR_DB / 10)
 _PER_USER = several(limits.USERS)
 _BP = DecoderSettings()
@@ -56,9 +55,7 @@ class State(Section):
 class Channel(Section):
     """`power` is always set: `snr_db` is only another way to write it."""
 
-    model: Annotated[str, one_of("rayleigh", "static", "discrete", "binary-symmetric", "erasure")] = (
-        "rayleigh"
-    )
+    model: OneOf[Literal["rayleigh", "static", "discrete", "binary-symmetric", "erasure"]] = "rayleigh"
     gains: Annotated[tuple[Annotated[float, real(0, _LARGEST)], ...], _PER_USER] | None = None
     mean_gains: Annotated[tuple[Annotated[float, real(1 / _LARGEST, _LARGEST)], ...], _PER_USER] | None = None
     states: Annotated[tuple[State, ...], several(4096)] | None = None
@@ -66,7 +63,7 @@ class Channel(Section):
     level_probabilities: Annotated[tuple[Probability, ...], several(64)] | None = None
     power: Annotated[float, real(1 / _LARGEST, _LARGEST)] = 4.0
     snr_db: Annotated[float, real(-limits.SNR_DB, limits.SNR_DB)] | None = None
-    power_control: Annotated[str, one_of("waterfilling", "constant")] = "waterfilling"
+    power_control: OneOf[Literal["waterfilling", "constant"]] = "waterfilling"
     block_length: Annotated[int, whole(1, limits.BLOCK_LENGTH)] = 256
 
     @property
@@ -78,8 +75,8 @@ class Channel(Section):
 class Delivery(Section):
     """`blocks` is B; without it the queues never empty. `threshold` None means the best one."""
 
-    scheme: Annotated[str, one_of("state-adaptive", "blockwise", "ergodic")] = "state-adaptive"
-    scheduling: Annotated[str, one_of("opportunistic", "non-opportunistic", "threshold", "queue-aware")] = (
+    scheme: OneOf[Literal["state-adaptive", "blockwise", "ergodic"]] = "state-adaptive"
+    scheduling: OneOf[Literal["opportunistic", "non-opportunistic", "threshold", "queue-aware"]] = (
         "opportunistic"
     )
     blocks: Annotated[int, whole(1, limits.BLOCKS)] | None = None
@@ -91,18 +88,18 @@ class Delivery(Section):
 class Code(Section):
     """`decoder` and `codebook` belong to random codes, the rest to LDPC."""
 
-    family: Annotated[str, one_of("ldpc", "random")] = "ldpc"
-    decoder: Annotated[str, one_of("auto", "search", "ensemble")] = "auto"
-    codebook: Annotated[str, one_of("iid", "shell")] = "iid"
-    construction: Annotated[str, one_of("shortened", "coset")] = "shortened"
+    family: OneOf[Literal["ldpc", "random"]] = "ldpc"
+    decoder: OneOf[Literal["auto", "search", "ensemble"]] = "auto"
+    codebook: OneOf[Literal["iid", "shell"]] = "iid"
+    construction: OneOf[Literal["shortened", "coset"]] = "shortened"
     matrix: InstanceOf[Attachment] | None = None
-    rule: Annotated[str, one_of("min-sum", "sum-product")] = _BP.rule
-    schedule: Annotated[str, one_of("layered", "flooding")] = _BP.schedule
+    rule: OneOf[Literal["min-sum", "sum-product"]] = _BP.rule
+    schedule: OneOf[Literal["layered", "flooding"]] = _BP.schedule
     iterations: Annotated[int, whole(0, MAX_ITERATIONS)] = _BP.iterations
     scale: Annotated[float, real(0, 1, above=True)] | None = None
     offset: Annotated[float, real(0, MAX_OFFSET)] | None = None
-    constellation: Annotated[str, one_of(*CONSTELLATIONS)] = "auto"
-    demapper: Annotated[str, one_of("exact", "max-log")] = "exact"
+    constellation: OneOf[Literal["auto", "bpsk", "qpsk", "qam16", "qam64", "qam256", "qam1024"]] = "auto"
+    demapper: OneOf[Literal["exact", "max-log"]] = "exact"
     calibration: InstanceOf[Attachment] | None = None
 
     def decoder_settings(self) -> DecoderSettings:

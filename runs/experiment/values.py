@@ -5,15 +5,16 @@ import math
 import numbers
 import re
 import reprlib
+import unicodedata
 from collections.abc import Iterable
-from typing import Any
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, GetCoreSchemaHandler, GetPydanticSchema
 
 
 def squash(name: str) -> str:
     """A name without what people vary: case, spaces, `-` and `_`."""
-    return re.sub(r"[\s_-]", "", name).casefold()
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:
@@ -46,18 +47,22 @@ def plain(value: Any) -> Any:
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def one_of(*choices: str) -> BeforeValidator:
-    """Accepts a choice in any spelling that `squash` ignores."""
+def _choice(literal: Any, handler: GetCoreSchemaHandler) -> Any:
+    choices = get_args(literal)
 
     def read(value: Any) -> str:
-        if isinstance(value, str):
-            for choice in choices:
-                if squash(choice) == squash(value):
-                    return choice
-        raise ValueError(f"is unknown; {suggestion(value if isinstance(value, str) else '', choices)}")
+        name = value if isinstance(value, str) else ""
+        for choice in choices:
+            if squash(choice) == squash(name):
+                return str(choice)
+        raise ValueError(f"is unknown; {suggestion(name, choices)}")
 
-    read.choices = choices  # type: ignore[attr-defined]
-    return BeforeValidator(read)
+    return handler.generate_schema(Annotated[literal, BeforeValidator(read)])
+
+
+_Names = TypeVar("_Names")
+# One of a `Literal`'s names, in any spelling that `squash` ignores.
+OneOf = Annotated[_Names, GetPydanticSchema(_choice)]
 
 
 def whole(low: int, high: int) -> BeforeValidator:

@@ -97,8 +97,9 @@ def _search(point: Point, phases: list[Phase], longest: int) -> Code:
 
     if longest > MAX_SEARCH_BITS:
         raise InputError(
-            f"code.decoder = search takes messages of at most {MAX_SEARCH_BITS} bits, and channel.block_length "
-            f"= {point.channel.block_length} gives up to {longest:,}; use ensemble or auto, or set rate.max_bits"
+            f"code.decoder = search takes messages of at most {MAX_SEARCH_BITS} bits, and this rate "
+            f"gives up to {longest:,} at channel.block_length = {point.channel.block_length}; use ensemble "
+            "or auto, or set rate.max_bits"
         )
     for phase in phases:
         # A state rarer than any in the sample could still ask for more.

@@ -38,7 +38,7 @@ class Counter:
         self._energy = 0.0
         self._trace: list[np.ndarray] | None = [np.empty(0, TRACE)] if trace else None
 
-    def by_user(self, plan: Plan, trials: Ints, values: np.ndarray) -> Floats:
+    def by_user(self, plan: Plan, trials: Ints, values: np.ndarray) -> np.ndarray:
         """Sum values of decodes, [F, G]. The plan's trial i is the batch's `trials[i]`."""
         cell = trials[plan.trial, None] * self._shape[1] + plan.requests.users
         return np.bincount(cell.ravel(), values.ravel(), np.prod(self._shape)).reshape(self._shape)

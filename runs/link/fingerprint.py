@@ -10,7 +10,8 @@ _ROOT = Path(__file__).parents[2]
 _DECIDING = ("phy", "coding", "caching", "runs/link", "runs/theory")
 # A docstring, a string or a comment. Unlike `ast`, this is quick and gives the same under every Python.
 _PROSE = re.compile(
-    r"""^ *r?\"{3}(?s:.*?)\"{3}$|(?P<string>\"{3}(?s:.*?)\"{3}|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')|#.*""",
+    r"""^ *r?\"{3}(?s:.*?)\"{3}$|(?P<string>\"{3}(?s:.*?)\"{3}|"""
+    r""""(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')|#.*""",
     re.MULTILINE,
 )
 

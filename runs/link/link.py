@@ -122,8 +122,8 @@ class Link:
                     download.store(piece.requests, position, decoded.bits)
                 wrong[-1][:, position] = carry.bit_errors(sent.messages, decoded, piece, position)
                 iterations[-1][:, position] = decoded.iterations
-        bit_errors = np.concatenate(wrong)
-        outcome = Outcome((bit_errors > 0) * 1.0, bit_errors * 1.0, np.concatenate(iterations), spent)
+        bit_errors = np.concatenate(wrong, dtype=np.float64)
+        outcome = Outcome(np.sign(bit_errors), bit_errors, np.concatenate(iterations), spent)
         counter.add(plan, outcome, chosen, trials.phase.blocks)
         if isinstance(library, Library):
             for user, download in enumerate(downloads):

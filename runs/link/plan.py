@@ -48,7 +48,10 @@ class Plan:
             self.frames.take(frames),
             self.requests.take(frames),
             self.slot_keys[self.frames.slots_of(frames)],
-            *(each[frames] for each in (self.trial, self.first_block, self.last_block, self.decoded_in)),
+            self.trial[frames],
+            self.first_block[frames],
+            self.last_block[frames],
+            self.decoded_in[frames],
             self.states[frames],
         )
 
@@ -88,7 +91,7 @@ class Planner:
         )
 
     def mean_service(self, blocks: int) -> Floats:
-        """The bits a block that each user can expect, [K], in trials of `blocks` with queues that never empty."""
+        """The bits a block that each user can expect, [K], in trials of `blocks` if no queue empties."""
         users, window = self.placement.users, self.scheme.window(blocks)
         count = max(self._pilot_blocks // window, 1) * window
         pilot = Draws.pilot(count, users)

@@ -48,7 +48,7 @@ class Scheme(Protocol):
         ...
 
     def fitted(self, service: Service, slots: Slots, *, blocks: int, users: int, symmetric: bool) -> Self:
-        """The scheme with what it needs to know of the statistics, from the slots of `blocks` pilot blocks."""
+        """The scheme with the statistics that it needs, from the slots of `blocks` pilot blocks."""
         ...
 
     def codewords(self, service: Service, slots: Slots, blocks: int) -> Codewords:

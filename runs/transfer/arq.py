@@ -154,4 +154,4 @@ class Transfer:
             self._last_success = replace(self.cost)
         elif (failed := self.cost.messages - self._last_success.messages) >= _HOPELESS_MESSAGES:
             raise Stalled(f"{failed:,} messages in a row failed their CRC")
-        return replace(plan.requests, lengths=lost).take(lost.any(axis=1))
+        return replace(plan.requests, lengths=lost).take(np.flatnonzero(lost.any(axis=1)))

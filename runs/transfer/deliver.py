@@ -57,8 +57,8 @@ def deliver(
 
     User k writes `output/user<k>/<name>` from its cache and channel outputs alone. By default there is one
     user for each file, t is K − 1, and the users demand the files in turn. `overrides` are experiment keys,
-    such as `network.demands` or `channel.snr_db`. With `baselines`, blockwise and uncached delivery of the same
-    files run too. Raises `DeliveryError` if the link cannot finish.
+    such as `network.demands` or `channel.snr_db`. With `baselines`, blockwise and uncached delivery of the
+    same files run too. Raises `DeliveryError` if the link cannot finish.
     """
     paths = [Path(files)] if isinstance(files, str | Path) else [Path(file) for file in files]
     if not paths:

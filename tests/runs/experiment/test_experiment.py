@@ -192,9 +192,19 @@ def test_the_hash_of_a_point_is_fixed():
     assert load_experiment({"code.family": "random"}).points[0].key == "d17bcc4a70c197f4"
 
 
-WORDS = (
-    "static discrete erasure ergodic threshold queue-aware non-opportunistic random search all 1e5".split()
-)
+WORDS = ["static", "discrete", "erasure", "ergodic", "threshold", "queue-aware", "random", "all", "1e5"]
+    "static",
+    "discrete",
+    "erasure",
+    "ergodic",
+    "threshold",
+    "queue-aware",
+    "non-opportunistic",
+    "random",
+    "search",
+    "all",
+    "1e5",
+]
 scalars = st.one_of(
     st.integers(-1, 5), st.integers(), st.floats(), st.booleans(), st.sampled_from(WORDS), st.text()
 )

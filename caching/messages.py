@@ -30,7 +30,7 @@ def side_information(caches: Sequence[Store], requests: Requests, receivers: Int
     """
     messages = _blank(requests)
     others = requests.users != receivers[:, None]
-    for user in np.flatnonzero(np.bincount(receivers)):
+    for user in np.flatnonzero(np.bincount(receivers)).tolist():
         caches[user].read(requests, others & (receivers == user)[:, None], messages)
     return messages, np.bitwise_xor.reduce(messages, axis=1)
 

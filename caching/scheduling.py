@@ -69,7 +69,7 @@ class Threshold:
     def serve(self, quality: Floats, lots: Floats) -> Service:
         eligible = quality >= self.threshold
         blocks = np.flatnonzero(eligible.sum(axis=1) >= self.size)
-        groups = strongest(eligible[blocks] * 1.0, self.size, lots[blocks])
+        groups = strongest(eligible[blocks].astype(np.float64), self.size, lots[blocks])
         return _ordered(Service(blocks, groups, np.full_like(blocks, self.block_length)), quality, lots)
 
 

@@ -53,7 +53,7 @@ class FixedBits:
         if outlook.later is None:
             return bits + (self.lengths[-1] if equal else self.lengths)
         slots = outlook.uses()[0] / outlook.present.uses
-        return _whole(bits + np.mean(self.lengths) * slots[:, None], equal)
+        return _whole(np.broadcast_to(np.mean(self.lengths) * slots[:, None], bits.shape), equal)
 
 
 @dataclass(frozen=True)

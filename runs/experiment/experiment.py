@@ -179,7 +179,8 @@ def _check(key: str, value: Any) -> Any:
 def _validator(key: str) -> TypeAdapter[Any]:
     table, _, name = key.rpartition(".")
     info = schema.SECTIONS[table].model_fields[name]
-    return TypeAdapter(Annotated[info.annotation, *info.metadata] if info.metadata else info.annotation)
+    kind: Any = Annotated[info.annotation, *info.metadata] if info.metadata else info.annotation
+    return TypeAdapter(kind)
 
 
 def _drop_unused(choices: dict[str, list[Any]], changes: dict[str, Any]) -> None:

@@ -34,7 +34,7 @@ def trial_keys(seed: int, point: str, batch: int, trials: Ints) -> Keys:
 def uniforms(keys: Keys, purpose: Purpose, count: int) -> Floats:
     """`count` numbers strictly between 0 and 1 for each key, [..., count]."""
     words = derive(derive(keys, purpose)[..., None], np.arange(count))
-    return ((words >> np.uint64(12)).astype(np.int64) + 0.5) * 2.0**-52
+    return ((words >> np.uint64(12)).astype(np.float64) + 0.5) * 2.0**-52
 
 
 @dataclass(frozen=True)
@@ -61,5 +61,5 @@ class Draws:
         """
         primes = [n for n in range(2, 312) if all(n % divisor for divisor in range(2, n))][:users]
         draws = cls.of(np.zeros(1, np.uint64), np.arange(blocks), users)
-        quantiles = (np.argsort(draws.keys)[:, None] + 0.5) * np.sqrt(primes) % 1
+        quantiles = np.outer(np.argsort(draws.keys) + 0.5, np.sqrt(primes)).astype(np.float64) % 1
         return cls(draws.keys, quantiles, draws.turns, draws.lots)

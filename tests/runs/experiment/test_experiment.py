@@ -193,18 +193,6 @@ def test_the_hash_of_a_point_is_fixed():
 
 
 WORDS = ["static", "discrete", "erasure", "ergodic", "threshold", "queue-aware", "random", "all", "1e5"]
-    "static",
-    "discrete",
-    "erasure",
-    "ergodic",
-    "threshold",
-    "queue-aware",
-    "non-opportunistic",
-    "random",
-    "search",
-    "all",
-    "1e5",
-]
 scalars = st.one_of(
     st.integers(-1, 5), st.integers(), st.floats(), st.booleans(), st.sampled_from(WORDS), st.text()
 )

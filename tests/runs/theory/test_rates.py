@@ -1,4 +1,5 @@
 import csv
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.stats import binom
 
 from phy.discrete import DiscreteChannel, binary_symmetric, erasure
 from phy.errors import InputError
+from runs.theory import rayleigh
 from runs.theory.rates import asymptotic_rate
 from runs.theory.threshold import best_threshold
 
@@ -161,3 +163,15 @@ def test_the_input_law_is_optimised_for_each_scheme():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(InputError, match=message):
         asymptotic_rate(**{"users": 3, "t": 1, "power": 4, **options})
+
+
+def test_the_stated_error_covers_the_distance_to_a_finer_lattice(monkeypatch):
+    cases = [(users, t, power) for users, t in [(3, 1), (3, 2), (8, 5)] for power in (1e-6, 1e-3, 0.1, 4)]
+    points = [asymptotic_rate(users, t, power=power) for users, t, power in cases]
+    monkeypatch.setattr(rayleigh, "_LATTICE", (10946, 6765))
+    monkeypatch.setattr(rayleigh, "_sample", cache(rayleigh._sample.__wrapped__))
+    for (users, t, power), point in zip(cases, points, strict=True):
+        fine = rayleigh.rayleigh_rate.__wrapped__(
+            users, t, power, weakest=False, waterfilling=True, pool=users
+        )
+        assert 0 < abs(point.rate - fine.value) <= point.error + fine.error

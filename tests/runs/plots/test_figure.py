@@ -1,0 +1,165 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+
+from phy.errors import InputError
+from runs.plots.figure import plot
+from runs.plots.measured import BOUND, COMPUTED
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+ENSEMBLE = {"code": {"family": "random", "decoder": "ensemble"}, "stop": {"max_blocks": 100}}
+SCHEMES = 'delivery.scheme=["state-adaptive", "blockwise"]'
+
+
+def lines(ax):
+    return {line.get_label(): line for line in ax.get_lines() if not line.get_label().startswith("_")}
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.subfigs[0].legends[0].get_texts()]
+
+
+def points(ax):
+    return {tuple(xy) for line in ax.get_lines() for xy in line.get_xydata().tolist()}
+
+
+@pytest.fixture
+def sweep(run_here):
+    return run_here(ENSEMBLE, SCHEMES, "channel.block_length=[64, 16, 32]")
+
+
+def test_the_default_is_error_and_rate_against_block_length(sweep):
+    errors, rates = plot(sweep).axes
+    rows = sorted(
+        (row for row in sweep.rows if row["delivery.scheme"] == "blockwise"),
+        key=lambda row: row["channel.block_length"],
+    )
+    for ax, column in ((errors, "bler"), (rates, "rate")):
+        drawn = lines(ax)["blockwise (computed)"].get_xydata().tolist()
+        assert drawn == [[row["channel.block_length"], row[column]] for row in rows]
+        band = {y for _, y in ax.collections[3].get_paths()[0].vertices}
+        assert band == {row[f"{column}_{end}"] for row in rows for end in ("low", "high")}
+    assert errors.get_yscale() == "log"
+    assert lines(rates)["theory: blockwise"].get_ydata() == pytest.approx([3.6057] * 3, rel=0.002)
+    assert len({line.get_marker() for line in lines(errors).values()}) == 2
+
+
+def test_the_share_is_drawn_on_the_callers_axes(sweep):
+    ax = Figure().subplots()
+    assert plot(sweep, y="share", where={"Scheme": "State_Adaptive", "t_s": ["1.6e1"]}, ax=ax) is ax.figure
+    row = sweep.rows[[row["channel.block_length"] for row in sweep.rows].index(16)]
+    assert (16, pytest.approx(100 * row["rate"] / 5.8983, rel=0.002)) in list(points(ax))
+    assert "computed (ensemble)" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_zero_errors_is_a_bound_and_computed_points_are_hollow(run_here, tiny):
+    results = run_here(
+        tiny, "channel.snr_db=[0, 40]", 'code.decoder=["search", "ensemble"]', "stop.max_blocks=100"
+    )
+    figure = plot(results, y="bler")
+    ax, drawn = figure.axes[0], lines(figure.axes[0])
+    (clean,) = (row for row in results.rows if row["errors"] == 0)
+    assert np.isnan(drawn["search"].get_ydata()[1]) and (40, clean["bler_high"]) in points(ax)
+    assert ax.get_ylim()[0] < clean["bler_high"]
+    assert (
+        drawn["ensemble (computed)"].get_markerfacecolor() == "white" != drawn["search"].get_markerfacecolor()
+    )
+    assert {BOUND, COMPUTED} <= set(legend(figure))
+
+
+def test_a_point_that_has_not_run_is_a_gap(run_here):
+    results = run_here(ENSEMBLE, "channel.block_length=[256, 512, 1024]", "stop.floor=0.01")
+    waiting = [tally is None for tally in results.tallies]
+    assert any(waiting)
+    with pytest.warns(UserWarning, match="points have not run"):
+        ax = plot(results, y="rate").axes[0]
+    assert np.isnan(lines(ax)["computed (ensemble)"].get_ydata()).tolist() == waiting
+    with pytest.raises(InputError, match="nothing to draw"):
+        plot(results, where={"block_length": 1024})
+
+
+def test_the_references_lie_around_the_ensemble(run_here):
+    shell = "code.codebook=shell", "rate.epsilon=0.6", "stop.max_blocks=2000", "stop.errors=1e6"
+    results = run_here(ENSEMBLE, "channel.block_length=[128, 256]", *shell)
+    drawn = {k: v.get_ydata() for k, v in lines(plot(results, overlay="normal,converse").axes[0]).items()}
+    assert drawn["normal approximation"] == pytest.approx(drawn["computed (ensemble)"], rel=0.3)
+    assert np.all(0.2 * drawn["computed (ensemble)"] < drawn["converse"])
+    assert np.all(drawn["converse"] < drawn["computed (ensemble)"])
+
+
+def test_rate_against_memory_has_the_envelope(run_here):
+    shared = run_here(ENSEMBLE, "network.memory_per_file=[0.5, 5]")
+    (ax,) = plot(shared).axes
+    corners = [[0, 0.9541], [0.8010, 2.4031], [3.9322, 5.8983], [5, 6.9661]]
+    assert lines(ax)["theory"].get_xydata() == pytest.approx(np.array(corners), rel=0.002)
+    with pytest.warns(UserWarning, match="converse is left out"):
+        plot(shared, overlay="converse", where={"memory": 0.5})
+    by_t = run_here(ENSEMBLE, "network.t=[0, 1, 2]")
+    memory, rate = lines(plot(by_t, x="memory").axes[0])["computed (ensemble)"].get_data()
+    assert memory == pytest.approx(np.arange(3) / 3 * rate)
+
+
+def test_whole_files_show_when_the_bits_arrive(run_here):
+    files = 'delivery.scheme=["state-adaptive", "ergodic"]', "delivery.load=0.5", "stop.max_blocks=500"
+    results = run_here(ENSEMBLE, *files, "delivery.blocks=[50, 100]")
+    assert [ax.get_ylabel()[:4] for ax in plot(results).axes] == ["File", "Rate", "Late"]
+    adaptive, ergodic = lines(plot(results, where={"blocks": 100}).axes[0]).values()
+    assert adaptive.get_ydata()[[25, 100]] == pytest.approx([50, 100], abs=8)
+    assert ergodic.get_ydata()[[99, 100]] == pytest.approx([0, 100])
+    assert ergodic.get_label() == "ergodic (computed), latency 1.00"
+
+
+def test_many_axes_are_parted_into_rows_and_keys_without_effect_repeat_no_curve(run_here):
+    results = run_here(ENSEMBLE, SCHEMES, "channel.block_length=[4, 8]", "rate.epsilon=[0.1, 0.2, 0.3]")
+    assert plot(results, y="bler").axes[0].get_xlabel().startswith("Back-off")
+    figure = plot(results, x="t", y="bler")
+    assert [part.get_suptitle() for part in figure.subfigs] == ["$T_s$ = 4", "$T_s$ = 8"]
+    assert [len(lines(ax)) for ax in figure.axes] == [6, 6]
+    results = run_here(
+        ENSEMBLE, 'delivery.scheme=["blockwise", "ergodic"]', "delivery.span=[2, 4]", "channel.block_length=8"
+    )
+    assert list(lines(plot(results, x="block_length").axes[0])) == [
+        "blockwise (computed)",
+        "ergodic, $L$ = 2 (computed)",
+        "ergodic, $L$ = 4 (computed)",
+    ]
+
+
+def test_categories_without_theory(run_here):
+    results = run_here(ENSEMBLE, SCHEMES, "channel.mean_gains=[1, 2, 3]")
+    with pytest.warns(UserWarning, match="mean_gains differ"):
+        ax = plot(results).axes[1]
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["state-adaptive", "blockwise"]
+    assert list(lines(ax)) == ["computed (ensemble)"]
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("PDF", b"%PDF"), ("svg", b"<?xml")])
+def test_one_point_is_saved_with_its_name_as_text(run_here, tmp_path, suffix, start):
+    results = run_here(ENSEMBLE)
+    results.name = "$\\nonsense{$ \x07<&"  # would not parse as mathtext
+    plot(results, tmp_path / f"a.{suffix}")
+    assert (tmp_path / f"a.{suffix}").read_bytes().startswith(start)
+    if suffix == "png":
+        assert imread(tmp_path / "a.png").shape[1] > 2000
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"x": "blocklen"}, "no key 'blocklen'; it sweeps"),
+        ({"y": "speed"}, "y must be one of"),
+        ({"y": "recovered"}, "needs whole files"),
+        ({"y": "recovered,rate"}, "figure of their own"),
+        ({"y": "rate", "overlay": "normal"}, "needs the panel bler"),
+        ({"y": "rate,bler", "ax": Figure().subplots()}, "one Axes for each"),
+        ({"where": {"block_length": 5}}, "no row has channel.block_length = 5"),
+        ({"floor": 0}, "floor must"),
+        ({"output": "a.jpg"}, "must end in"),
+        ({"output": "no/such/a.png"}, "does not exist"),
+    ],
+)
+def test_bad_options_are_named(sweep, options, message):
+    with pytest.raises(InputError, match=message):
+        plot(sweep, **options)

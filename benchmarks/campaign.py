@@ -9,6 +9,7 @@ from pathlib import Path
 from distributed import Client, LocalCluster
 
 import runs
+from runs.archive import trace
 from runs.archive.sweep import Sweep
 from runs.archive.writer import open_store
 from runs.campaign.cluster import ClusterPool
@@ -59,6 +60,10 @@ def cluster(tasks: int = 300) -> Figures:
         for _ in range(tasks):
             job.receive(replace(task, first=job.stream.batches), unpack(ten, set()))
         counting = (time.process_time() - start) / job.stream.batches
+        rows = unpack(traced, set()).results[0].trace
+        start = time.process_time()
+        trace.packed(trace.labelled(rows, 0, 0))
+        spooling = (time.process_time() - start) / len(rows)
 
     options = {
         "host": "127.0.0.1",
@@ -81,10 +86,11 @@ def cluster(tasks: int = 300) -> Figures:
         ("an answer, bytes a batch", (len(ten) - len(one)) / 9),
         (
             "a trace, bytes a decode",
-            (len(traced) - len(one)) / unpack(one, set()).results[0].tally.decodes[-1],
+            (len(traced) - len(one)) / len(rows),
         ),
         ("coordinator and scheduler, ms a task", 1e3 * passing),
         ("coordinator, ms a batch", 1e3 * counting),
+        ("coordinator, µs a traced decode", 1e6 * spooling),
     ]
 
 

@@ -24,8 +24,8 @@ def print_table(
     """Print rows, each a mapping from column to value. None and NaN are missing values.
 
     CSV has every digit, and nothing but the rows. The table for people has four digits; it never cuts or
-    folds a value, and grows wider than the terminal if it must. `headings` has one entry a row, which is printed
-    above the row if it differs from the one before.
+    folds a value, and grows wider than the terminal if it must. `headings` has one entry a row, which is
+    printed above the row if it differs from the one before.
     """
     if csv:
         write_csv(rows, sys.stdout)

@@ -69,7 +69,7 @@ def test_intervals_cover_under_the_stop_rules_with_correlated_decodes(stop):
     random = np.random.default_rng(1)
 
     def batch():
-        # In a fade, one block in 25, each decode fails with probability 0.9. A fifth of the messages are empty.
+        # One block in 25 fades; a decode then fails with probability 0.9. A fifth of the messages are empty.
         decodes = random.random((300, 3)) < 0.8
         errors = decodes & (random.random((300, 1)) < 0.04) & (random.random((300, 3)) < 0.9)
         return tally_of(errors * 1, decodes * 1, bits=2.0)

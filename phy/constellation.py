@@ -61,21 +61,26 @@ class Constellation:
         return cls(name, tuple(points.tolist()), 1)
 
     @classmethod
-    def shaped(cls, size: int, mass: float) -> Self:
+    def shaped(cls, size: int, mass: float, gap: float = 1.0) -> Self:
         """Gray square QAM whose axis holds equally spaced quantiles of a truncated Gaussian.
 
-        `mass` is the share of the Gaussian that is kept. At 0 the spacing is uniform, as in `named`.
+        `mass` is the share of the Gaussian that is kept; at 0 the spacing is uniform, as in `named`. `gap` then
+        scales the distance between the points that differ in an axis's last bit, which weakens that bit in
+        favour of the others.
         """
-        if size not in NAMES.values() or size == 2 or not 0 <= mass <= 1:
-            raise InputError(f"cannot shape {size} points with mass {mass}: use 4, 16 ... 1024 and 0 to 1")
+        if size not in NAMES.values() or size == 2 or not (0 <= mass <= 1 and 0 < gap <= 1):
+            raise InputError(
+                f"shaping needs 4, 16 ... 1024 points and a mass and gap up to 1, not {size}, {mass} and {gap}"
+            )
         rank = np.arange(round(size**0.5))
         levels = (rank + 0.5) / rank.size - 0.5
         if mass:
             levels = np.array([NormalDist().inv_cdf(0.5 + mass * level) for level in levels])
+        levels += (1 - gap) / 2 * (levels[rank ^ 1] - levels)
         axis = np.empty(rank.size)
         axis[rank ^ (rank >> 1)] = levels / np.sqrt(2 * np.mean(levels**2))
-        name = "qpsk" if size == 4 else f"{'shaped ' * bool(mass)}qam{size}"
-        return cls(name, tuple(axis.tolist()), 2)
+        shape = "" if (mass, gap) == (0, 1) else f" (mass {mass:g}, gap {gap:g})"
+        return cls("qpsk" if size == 4 else f"qam{size}{shape}", tuple(axis.tolist()), 2)
 
     @property
     def width(self) -> int:

@@ -5,57 +5,81 @@ Arrays are [F, C, G]: frames, the constellations to choose from, served users.
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
 from coding.modem.later import LaterSlots
-from coding.modem.model import KNOTS, Exposure, Knots, predict, quantile
+from coding.modem.model import KNOTS, Knots, corrections, features, predict, quantile, scales
 from coding.modem.palette import Palette
 from coding.outlook import Outlook
 from phy.arrays import Floats, Ints
+from phy.demapping import Singles
 from phy.information import COUNT, INFORMATION
 from phy.jit import inline, kernel
 from phy.slots import DiscreteSlots
+
+
+_LEAST_INFORMATION = 30  # bits; below this a user is seldom sent anything
 
 
 class Forecast:
     """What the transmitter expects of F codewords under each constellation."""
 
     def __init__(self, outlook: Outlook, palette: Palette, models: Mapping[str, Floats], shortened: bool):
-        self.view = palette.view(outlook.present)
-        self._models, self._shortened = models, shortened
+        self._models, self._shortened, self._view = models, shortened, palette.view(outlook.present)
         self._uses = outlook.present.uses[:, None, None]
-        _, self._widths, self._axes = (array[:, None] for array in self.view.palette.stacked)
-        self._depths = self.view.depths(full=shortened)
-        self._present = self._uses * self.view.sums(self._depths)
+        _, self._widths, self._axes = (array[:, None] for array in self._view.palette.stacked)
+        self._depths = self._view.depths(full=shortened)
+        self.present = self._uses * self._view.sums(self._depths)
         self._later = outlook.later and LaterSlots(outlook, palette, full=shortened)
         binary = isinstance(outlook.present, DiscreteSlots)
         self.family = "binary" if binary else "spread" if self._later else "block"
-        self._plain = self._plain_knots()
-
-    def sizes(self, z: float | Floats) -> Ints:
-        """Each user's own message length, [F, C, G], at the error probability Q(z)."""
-        alone = np.maximum(self._plain.length(z), 0).astype(np.int64)
-        return self._nested_sizes(alone, z) if self._shortened and not self._later else alone
 
     def supported_bits(self, target: float, *, equal: bool) -> Ints:
         """The lengths, [F, G], under the constellation that carries most at a mean error of `target`."""
         # Over several slots `shortened` has no place for known bits, and so no model of unequal lengths.
         if equal or (self._shortened and self._later):
-            plain = self._plain
-            sizes = np.maximum(plain.length(quantile(target)), 0).astype(np.int64)
-            _equalise(plain.middle, plain.looser, plain.tighter, target, sizes)
+            knots = self._knots(unequal=False)
+            sizes = _whole(knots.length(quantile(target)))
+            _equalise(knots.middle, knots.looser, knots.tighter, target, sizes)
         else:
             sizes = self.sizes(quantile(target))
         return sizes[np.arange(len(sizes)), sizes.sum(axis=2).argmax(axis=1)]
 
+    def sizes(self, z: float | Floats) -> Ints:
+        """Each user's own message length, [F, C, G], at the error probability Q(z)."""
+        alone = _whole(self._knots(unequal=True).length(z))
+        if not self._shortened or self._later:
+            return alone
+        # The strongest user sets the payload. Each bit less of another's message is a coded bit less too.
+        payload = alone.max(axis=2, keepdims=True)
+        outputs = corrections(self._models[f"{self.family}-pinned"], self.pinned_features(payload))
+
+        def supported(sizes: Floats) -> Floats:
+            return Knots.from_outputs(outputs, *scales(self.pinned_sums(sizes, payload))).length(z)
+
+        sizes, slope = 0.8 * alone, np.full(alone.shape, 0.4)
+        limit = supported(sizes)
+        for _ in range(2):  # secant steps towards sizes = limit
+            step = np.clip(sizes + (limit - sizes) / (1 - slope), 0, payload) - sizes
+            sizes, before = sizes + step, limit
+            limit = supported(sizes)
+            slope = np.clip(np.divide(limit - before, step, out=slope, where=abs(step) > 0.1), 0, 0.85)
+        nested = np.minimum(_whole(sizes + (limit - sizes) / (1 - slope)), alone)
+        return np.where(alone == payload, payload, nested)
+
     def choose(self, bits: Ints) -> Ints:
         """The constellation, [F], with the fewest expected errors for messages of these lengths, [F, G]."""
         sizes = bits[:, None, :]
-        z, payload = self._plain.quantile(sizes), sizes.max(axis=2, keepdims=True)
-        if self._shortened and not self._later and (sizes < payload).any():
-            z = np.where(sizes < payload, self._pinned_knots(sizes, payload).quantile(sizes), z)
-        choice = np.empty(len(bits), dtype=np.int64)
+        payload = sizes.max(axis=2, keepdims=True)
+        pinned = (sizes > 0) & (sizes < payload)
+        z = self._knots(unequal=pinned.any(axis=2, keepdims=True)).quantile(sizes)
+        if self._shortened and not self._later and pinned.any():
+            model = self._models[f"{self.family}-pinned"]
+            knots = predict(model, self.pinned_features(payload), self.pinned_sums(sizes, payload))
+            z = np.where(pinned, knots.quantile(sizes), z)
+        choice = np.zeros(len(bits), dtype=np.int64)
         _fewest_errors(z, np.ascontiguousarray(bits, np.int64), choice)
         return choice
 
@@ -65,62 +89,62 @@ class Forecast:
             return None
         chosen = np.arange(len(choice)), choice
         present, mean, deviation = (
-            sums[COUNT][chosen] for sums in (self._present, self._later.mean, self._later.deviation)
+            sums[COUNT][chosen] for sums in (self.present, self._later.mean, self._later.deviation)
         )
         safe = present + np.maximum(mean - 2.5 * deviation, 0)
         return np.maximum(safe, np.minimum(present + mean, 1.5 * bits)).round().astype(np.int64)
 
-    def exposure(self) -> Exposure:
-        """The exposure in the first slot of users who know nothing of their word."""
-        return Exposure(self._present, 1.0 * self._depths)
+    def plain_features(self, *, unequal: bool | np.ndarray) -> Singles:
+        """The model's inputs, in the first slot, for users who know nothing of their word."""
+        return features(self.present, self._depths, unequal * self._moved if self._shortened else 0)
 
-    def pinned(self, sizes: Floats | Ints, payload: Ints) -> Exposure:
-        """The exposure of `shortened` users who know all but `sizes` bits of the payload."""
-        samples = self._uses * self._axes
-        depths = np.clip(self._depths - (payload - sizes) / samples, 0, self._widths)
-        return Exposure(
-            self._uses * self.view.sums(depths), depths, 1.0 * payload, 1.0 * samples * self._widths
-        )
+    def pinned_features(self, payload: Ints) -> Singles:
+        """The inputs for `shortened` users with shorter messages, taken at a guess of those lengths."""
+        depths = self._depths_left(self._ratios * payload, payload)
+        code = payload, self._uses * self._axes * self._widths
+        return features(self._uses * self._view.sums(depths), depths, self._moved, code)
 
-    def _pinned_knots(self, sizes: Floats | Ints, payload: Ints) -> Knots:
-        return predict(self._models[f"{self.family}-pinned"], self.pinned(sizes, payload))
+    def pinned_sums(self, sizes: Floats | Ints, payload: Ints) -> Floats:
+        """The sums that are left to `shortened` users who know all but `sizes` bits of the payload."""
+        return self._uses * self._view.sums(self._depths_left(sizes, payload))
 
-    def _nested_sizes(self, alone: Ints, z: float | Floats) -> Ints:
-        """The strongest user sets the payload. Each bit less of another's message is a coded bit less too."""
-        payload = alone.max(axis=2, keepdims=True)
-        sizes, slope = 0.7 * alone, np.full(alone.shape, 0.4)
-        supported = self._pinned_knots(sizes, payload).length(z)
-        for _ in range(2):  # secant steps towards sizes = supported
-            step = np.clip(sizes + (supported - sizes) / (1 - slope), 0, payload) - sizes
-            sizes, before = sizes + step, supported
-            supported = self._pinned_knots(sizes, payload).length(z)
-            slope = np.clip(np.divide(supported - before, step, out=slope, where=abs(step) > 0.1), 0, 0.85)
-        sizes = np.clip(sizes + (supported - sizes) / (1 - slope), 0, alone)
-        return np.where(alone == payload, payload, sizes.astype(np.int64))
+    def _depths_left(self, sizes: Floats | Ints, payload: Ints) -> Floats:
+        return np.clip(self._depths - (payload - sizes) / (self._uses * self._axes), 0, self._widths)
 
-    def _plain_knots(self) -> Knots:
+    @cached_property
+    def _ratios(self) -> Floats:
+        """Each user's information over the strongest user's: about its share of the payload."""
+        information = self.present[INFORMATION]
+        return information / np.maximum(information.max(axis=2, keepdims=True), 1e-9)
+
+    @cached_property
+    def _moved(self) -> Floats:
+        served = self.present[INFORMATION] > _LEAST_INFORMATION
+        return 1 - np.where(served, self._ratios, 1).min(axis=2, keepdims=True)
+
+    def _knots(self, *, unequal: bool | np.ndarray) -> Knots:
         model, later = self._models[self.family], self._later
         if not later:
-            return predict(model, self.exposure())
+            return predict(model, self.plain_features(unequal=unequal), self.present)
 
         def given(z: float | Floats) -> Knots:
             sums, uses = later.at(z)
-            sums += self._present
-            return predict(model, Exposure(sums, sums[COUNT] / ((self._uses + uses) * self._axes)))
+            sums += self.present
+            return predict(model, features(sums, sums[COUNT] / ((self._uses + uses) * self._axes)), sums)
 
         # Noise and the coming states share each quantile as their deviations do: the likeliest way to fail.
-        typical = given(0.0)
-        fading = 0.85 * later.deviation[INFORMATION]
-        total = np.hypot(fading, typical.tighter)
-        looser, middle, tighter = (
-            given(z * fading / total).length(z * typical.tighter / total) for z in KNOTS
-        )
-        floor = 0.5 * np.minimum(typical.looser, typical.tighter)
+        noise, states = given(0.0).tighter, 0.85 * later.deviation[INFORMATION]
+        total = np.hypot(noise, states)
+        looser, middle, tighter = (given(z * states / total).length(z * noise / total) for z in KNOTS)
         return Knots(
             middle,
-            np.maximum((looser - middle) / (KNOTS[1] - KNOTS[0]), floor),
-            np.maximum((middle - tighter) / (KNOTS[2] - KNOTS[1]), floor),
+            np.maximum((looser - middle) / (KNOTS[1] - KNOTS[0]), noise / 2),
+            np.maximum((middle - tighter) / (KNOTS[2] - KNOTS[1]), noise / 2),
         )
+
+
+def _whole(lengths: Floats) -> Ints:
+    return np.maximum(lengths, 0).astype(np.int64)
 
 
 @inline

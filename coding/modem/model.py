@@ -10,11 +10,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from phy.arrays import Floats
+from phy.arrays import Floats, Ints
 from phy.demapping import Singles
 from phy.jit import kernel
 
-FEATURES, HIDDEN, OUTPUTS = 7, 16, 4
+FEATURES, HIDDEN, OUTPUTS = 8, 24, 4
 WEIGHTS = (FEATURES + 1) * HIDDEN + (HIDDEN + 1) * OUTPUTS
 _SEGMENT = 10_000  # bits of information behind the longest 5G code block
 
@@ -27,39 +27,39 @@ def quantile(error: float) -> float:
 KNOTS = (quantile(1e-1), quantile(1e-2), quantile(1e-3))
 
 
-@dataclass(frozen=True)
-class Exposure:
-    """What decodes have to work with. The fields broadcast."""
+def features(
+    sums: Floats, depth: Floats | Ints, moved: Floats | float = 0, code: tuple[Ints, Ints] | None = None
+) -> Singles:
+    """The network's inputs, [FEATURES, ...], each held to the range that calibration covers.
 
-    sums: Floats  # [4, ...] those of `phy.information`, over the unknown bits of the whole word
-    depth: Floats  # unknown bits a sample
-    payload: Floats | None = None  # information bits of the code, where some of them are known
-    length: Floats | None = None  # and its coded bits
+    `sums`, [4, ...], are those of `phy.information` over the unknown bits of a word, and `depth` is their
+    number a sample. `moved` is the share of the payload that goes last. `code` is (k, n) where the receiver
+    knows some of the k bits.
+    """
+    count, information, variance, squares = sums.astype(np.float32)
+    count, information = np.maximum(count, 1), np.maximum(information, 1e-3)
+    mean = np.clip(information / count, 1e-6, 0.998)
+    erasure = mean * (1 - mean)  # the variance on an erasure channel of the same information
+    result = np.zeros((FEATURES, *count.shape), dtype=np.float32)
+    result[0] = (np.log(np.clip(information, 4, 5e4)) - 6) / 2
+    result[1] = np.log(np.maximum(mean / (1 - mean), 0.01)) / 2
+    result[2] = np.minimum(variance / (count * erasure), 5) - 2
+    result[3] = 4 * np.clip((squares / count - mean**2) / erasure, 0, 1) - 1
+    result[4] = np.minimum(depth, 5) / 2 - 1
+    result[5] = moved
+    if code is not None:
+        result[6] = np.log(np.clip(information / np.maximum(code[0], 1), 0.01, 1.5)) + 1
+        result[7] = 5 * np.minimum(code[0] / code[1], 1) - 2.5
+    return result
 
-    def features(self) -> Singles:
-        """The network's inputs, [FEATURES, ...], each held to the range that calibration covers."""
-        count, information, variance, squares = self.sums.astype(np.float32)
-        count, information = np.maximum(count, 1), np.maximum(information, 1e-3)
-        mean = np.clip(information / count, 1e-6, 0.998)
-        erasure = mean * (1 - mean)  # the variance on an erasure channel of the same information
-        features = np.zeros((FEATURES, *count.shape), dtype=np.float32)
-        features[0] = (np.log(np.clip(information, 4, 5e4)) - 6) / 2
-        features[1] = np.log(np.maximum(mean / (1 - mean), 0.01)) / 2
-        features[2] = np.minimum(variance / (count * erasure), 5) - 2
-        features[3] = 4 * np.clip((squares / count - mean**2) / erasure, 0, 1) - 1
-        features[4] = np.minimum(self.depth, 5) / 2 - 1
-        if self.payload is not None and self.length is not None:
-            features[5] = np.log(np.clip(information / np.maximum(self.payload, 1), 0.01, 1.5)) + 1
-            features[6] = 5 * np.minimum(self.payload / self.length, 1) - 2.5
-        return features
 
-    def scales(self) -> tuple[Floats, Floats]:
-        """The information, and about its standard deviation, in bits."""
-        _, information, variance, _ = self.sums
-        # A long word is cut into segments: none gains from the others' length, and any one can fail.
-        segments = np.maximum(information / _SEGMENT, 1)
-        deviation = np.sqrt((variance + 0.1 * information + 1) * segments)
-        return information, deviation * (1 + 0.1 * np.log(segments))
+def scales(sums: Floats) -> tuple[Floats, Floats]:
+    """The information, and about its standard deviation, in bits."""
+    _, information, variance, _ = sums
+    # A long word is cut into segments: none gains from the others' length, and any one can fail.
+    segments = np.maximum(information / _SEGMENT, 1)
+    deviation = np.sqrt((variance + 0.1 * information + 1) * segments)
+    return information, deviation * (1 + 0.1 * np.log(segments))
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Knots:
     tighter: Floats
 
     @classmethod
-    def from_outputs(cls, outputs: Floats, information: Floats, deviation: Floats) -> "Knots":
+    def from_outputs(cls, outputs: Floats | Singles, information: Floats, deviation: Floats) -> "Knots":
         """Outputs of zero give a code that reaches 88% of the information when it is long."""
         slope = deviation + 0.004 * information
         middle = information * (0.88 + 0.1 * outputs[0]) - deviation * (2.5 + outputs[1])
@@ -81,7 +81,7 @@ class Knots:
         """The message length at a quantile; negative where none will do."""
         return self.middle + (KNOTS[1] - z) * np.where(z < KNOTS[1], self.looser, self.tighter)
 
-    def quantile(self, length: Floats) -> Floats:
+    def quantile(self, length: Floats | Ints) -> Floats:
         """The inverse of `length`."""
         return KNOTS[1] + (self.middle - length) / np.where(length > self.middle, self.looser, self.tighter)
 
@@ -92,20 +92,22 @@ def layers(weights: Floats) -> tuple[Floats, Floats]:
     return weights[:cut].reshape(HIDDEN, -1), weights[cut:].reshape(OUTPUTS, -1)
 
 
-def predict(weights: Floats, exposure: Exposure) -> Knots:
+def corrections(weights: Floats, inputs: Singles) -> Singles:
+    """The network's outputs, [OUTPUTS, ...]."""
+    outputs = np.empty((OUTPUTS, *inputs.shape[1:]), dtype=np.float32)
+    _forward(*layers(weights.astype(np.float32)), inputs.reshape(FEATURES, -1), outputs.reshape(OUTPUTS, -1))
+    return outputs
+
+
+def predict(weights: Floats, inputs: Singles, sums: Floats) -> Knots:
     """The knots of each decode."""
-    features = exposure.features()
-    outputs = np.empty((OUTPUTS, *features.shape[1:]), dtype=np.float32)
-    _forward(
-        *layers(weights.astype(np.float32)), features.reshape(FEATURES, -1), outputs.reshape(OUTPUTS, -1)
-    )
-    return Knots.from_outputs(outputs, *exposure.scales())
+    return Knots.from_outputs(corrections(weights, inputs), *scales(sums))
 
 
 @kernel
-def _forward(first: Singles, second: Singles, features: Singles, outputs: Singles) -> None:
+def _forward(first: Singles, second: Singles, inputs: Singles, outputs: Singles) -> None:
     # Not a matrix product, whose rounding could depend on a decode's place in the batch.
-    hidden = np.empty(features.shape[1], dtype=np.float32)
+    hidden = np.empty(inputs.shape[1], dtype=np.float32)
     for output in range(OUTPUTS):
         for i in range(len(hidden)):
             outputs[output, i] = second[output, HIDDEN]
@@ -113,7 +115,7 @@ def _forward(first: Singles, second: Singles, features: Singles, outputs: Single
         for i in range(len(hidden)):
             total = first[unit, FEATURES]
             for feature in range(FEATURES):
-                total += first[unit, feature] * features[feature, i]
+                total += first[unit, feature] * inputs[feature, i]
             hidden[i] = total / np.sqrt(np.float32(1) + total * total)
         for output in range(OUTPUTS):
             weight = second[output, unit]

@@ -7,7 +7,7 @@ import numpy as np
 
 from coding.frames import Frames, Messages
 from coding.modem.code import LdpcCode
-from coding.modem.model import Exposure, predict
+from coding.modem.model import features, predict, scales
 from coding.outlook import Later, Outlook
 from coding.protocols import Codebooks
 from phy.arrays import Floats, Ints, Keys
@@ -54,10 +54,11 @@ class Trials:
         errors = self._errors(Frames.single(slots, bits, self._keys(self.count)), chosen[1], None)
 
         payload = sizes.max(axis=2, keepdims=True)
-        pinned = (bits < payload[chosen]) & (self.code.construction == "shortened")
-        yield forecast.family, self._counts(forecast.exposure(), chosen, bits, errors, ~pinned)
-        exposure = forecast.pinned(sizes, payload)
-        yield f"{forecast.family}-pinned", self._counts(exposure, chosen, bits, errors, pinned)
+        pinned = (sizes > 0) & (sizes < payload) & (self.code.construction == "shortened")
+        inputs = forecast.plain_features(unequal=pinned.any(axis=2, keepdims=True))
+        yield forecast.family, self._counts(inputs, forecast.present, chosen, bits * ~pinned[chosen], errors)
+        inputs, sums = forecast.pinned_features(payload), forecast.pinned_sums(sizes, payload)
+        yield f"{forecast.family}-pinned", self._counts(inputs, sums, chosen, bits * pinned[chosen], errors)
 
     def spread(self) -> Iterator[tuple[str, Counts]]:
         """Words over several slots. The lengths fit the states that came, so that only noise decides."""
@@ -82,14 +83,14 @@ class Trials:
         sample_count = (
             np.add.reduceat(slots.uses, first[:-1])[:, None, None] * view.palette.stacked[2][:, None]
         )
-        exposure = Exposure(sums, sums[COUNT] / sample_count)
-        knots = predict(self.code.calibration.models[forecast.family], exposure)
+        inputs = features(sums, sums[COUNT] / sample_count)
+        knots = predict(self.code.calibration.models[forecast.family], inputs, sums)
         sizes = np.maximum(knots.length(self._quantiles(1)), 0).astype(np.int64)
         chosen = np.arange(count), self._choose(sizes)
         bits = sizes[chosen]
         frames = Frames(slots, first, outlook, bits, self._keys(count))
         errors = self._errors(frames, chosen[1], forecast.planned(bits, chosen[1]))
-        yield forecast.family, self._counts(exposure, chosen, bits, errors, bits > 0)
+        yield forecast.family, self._counts(inputs, sums, chosen, bits, errors)
 
     def _uses(self, slots: float | Floats) -> Ints:
         return np.ceil(self.uses * 2 ** self.rng.uniform(-0.5, 0.5, self.count) / slots).astype(np.int64)
@@ -136,19 +137,11 @@ class Trials:
         return errors
 
     def _counts(
-        self, exposure: Exposure, chosen: tuple[Ints, Ints], bits: Ints, errors: Ints, wanted: np.ndarray
+        self, inputs: Singles, sums: Floats, chosen: tuple[Ints, Ints], bits: Ints, errors: Ints
     ) -> Counts:
-        wanted = wanted & (bits > 0)
-        information, deviation = (scale[chosen][wanted] for scale in exposure.scales())
-        features = exposure.features()[:, *chosen][:, wanted]
-        return Counts(
-            features,
-            information,
-            deviation,
-            bits[wanted],
-            errors[wanted],
-            np.full(wanted.sum(), self.repeats),
-        )
+        sent = bits > 0
+        inputs, sums = inputs[:, *chosen][:, sent], sums[:, *chosen][:, sent]
+        return Counts(inputs, *scales(sums), bits[sent], errors[sent], np.full(sent.sum(), self.repeats))
 
 
 def failures(codebooks: Codebooks, frames: Frames, rng: np.random.Generator) -> np.ndarray:

@@ -78,7 +78,7 @@ def rate_interval(tally: Tally, user: int = -1) -> Interval:
 
 def equivalent_errors(tally: Tally) -> float:
     """How many independent rare errors would give the precision that these computed probabilities have."""
-    return _decodes(tally, -1).count()
+    return _decodes(tally, -1).effective_count()
 
 
 class _Ratio(NamedTuple):
@@ -98,14 +98,14 @@ class _Ratio(NamedTuple):
         value = min(self.errors / self.attempts, 1.0)
         if computed and 0 < value < 1 and self.trials > 1:
             if value <= 0.5:
-                low, high = _gamma_bounds(value, self.count())
+                low, high = _gamma_bounds(value, self.effective_count())
                 return Interval(value, low, min(high, 1.0))
-            low, high = _gamma_bounds(1 - value, self.count() * ((1 - value) / value) ** 2)
+            low, high = _gamma_bounds(1 - value, self.effective_count() * ((1 - value) / value) ** 2)
             return Interval(value, max(1 - high, 0.0), 1 - low)
         size = self.attempts / self._design_effect(value)
         return binomial_interval(value * size, size)._replace(value=value)
 
-    def count(self) -> float:
+    def effective_count(self) -> float:
         """The inverse of the estimate's relative variance."""
         if self.errors == 0 or self.trials < 2:
             return 0.0

@@ -57,5 +57,9 @@ class Bar:
     def _measure(self) -> None:
         done = sum(bool(job.reason) for job in self._jobs)
         blocks = sum(job.stream.tally.blocks for job in self._jobs)
-        counts = f"{done}/{len(self._jobs)} points, {blocks:,} blocks" if blocks else "loading or compiling kernels"
+        counts = (
+            f"{done}/{len(self._jobs)} points, {blocks:,} blocks"
+            if blocks
+            else "loading or compiling kernels"
+        )
         self._progress.update(self._task, completed=sum(job.progress() for job in self._jobs), counts=counts)

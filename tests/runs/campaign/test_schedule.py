@@ -4,7 +4,9 @@ from runs.experiment.experiment import load_experiment
 
 
 def test_only_an_idle_worker_compiles_what_another_is_compiling():
-    experiment = load_experiment({"code": {"family": ["ldpc", "random"]}, "channel": {"block_length": [8, 16]}})
+    experiment = load_experiment(
+        {"code": {"family": ["ldpc", "random"]}, "channel": {"block_length": [8, 16]}}
+    )
     schedule = Schedule(experiment, "", Store())
 
     def take(idle):

@@ -30,7 +30,7 @@ def log_normal_tail(z: float) -> float:
 def log_ball(n: float, centre: float, radius: float) -> float:
     """ln P(‖X − c‖² ≤ `radius`) for X ~ CN(0, I_n) and ‖c‖² = `centre`: a noncentral chi-square CDF.
 
-    Sums the series where it is short. Elsewhere the second-order expansion of Daniels (1987) is within 1e-4.
+    Sums the series where it is short. Elsewhere the second-order expansion of Daniels (1987) is within 2e-4.
     """
     size = sqrt(n * n + 4 * centre * radius)
     if size < 50 and radius < 500:

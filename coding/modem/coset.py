@@ -14,7 +14,7 @@ class Coset:
     """A receiver encodes the others' messages from its cache, which leaves it a coset of its own code.
 
     A weak user's word takes only the strong bits of each sample, so it knows the rest of the label.
-    `depths` is [S, G] and `planned` [F, G].
+    `depths` is [S, G] and `planned` [2, F, G].
     """
 
     def __init__(self, binary: BinaryCode, layout: Layout, depths: Ints, planned: Ints | None):

@@ -84,15 +84,16 @@ class Forecast:
         return choice
 
     def planned(self, bits: Ints, choice: Ints) -> Ints | None:
-        """The coded bits, [F, G], that a word of several slots is designed for: it seldom gets fewer."""
+        """For words of several slots, [2, F, G]: coded bits that nearly always come, and those to design for."""
         if not self._later:
             return None
         chosen = np.arange(len(choice)), choice
         present, mean, deviation = (
             sums[COUNT][chosen] for sums in (self.present, self._later.mean, self._later.deviation)
         )
-        safe = present + np.maximum(mean - 2.5 * deviation, 0)
-        return np.maximum(safe, np.minimum(present + mean, 1.5 * bits)).round().astype(np.int64)
+        sure = present + np.maximum(mean - 3 * deviation, 0)
+        design = np.clip(1.5 * bits, present + np.maximum(mean - 2 * deviation, 0), present + mean)
+        return np.maximum([sure, design], 1).round().astype(np.int64)
 
     def plain_features(self, *, unequal: bool | np.ndarray) -> Singles:
         """The model's inputs, in the first slot, for users who know nothing of their word."""

@@ -5,7 +5,7 @@ Between and beyond them the length is linear in the normal quantile z = Q⁻¹(e
 those of a normal approximation whose four coefficients are corrected by a network with one hidden layer.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -16,6 +16,7 @@ from phy.jit import kernel
 
 FEATURES, HIDDEN, OUTPUTS = 8, 24, 4
 WEIGHTS = (FEATURES + 1) * HIDDEN + (HIDDEN + 1) * OUTPUTS
+_HIGHEST_EFFICIENCY = 0.96  # on a nearly noiseless channel, where the features no longer change
 _SEGMENT = 10_000  # bits of information behind the longest 5G code block
 
 
@@ -75,7 +76,9 @@ class Knots:
         """Outputs of zero give a code that reaches 88% of the information when it is long."""
         slope = deviation + 0.004 * information
         middle = information * (0.88 + 0.1 * outputs[0]) - deviation * (2.5 + outputs[1])
-        return cls(middle, slope * np.exp(outputs[2]), slope * np.exp(outputs[3]))
+        # Bounded, or a fit could explain a wrong `middle` away by a flat curve.
+        looser, tighter = slope * np.exp(1.2 * outputs[2:] / np.sqrt(1 + outputs[2:] ** 2))
+        return cls(middle, looser, tighter)
 
     def length(self, z: float | Floats) -> Floats:
         """The message length at a quantile; negative where none will do."""
@@ -101,7 +104,9 @@ def corrections(weights: Floats, inputs: Singles) -> Singles:
 
 def predict(weights: Floats, inputs: Singles, sums: Floats) -> Knots:
     """The knots of each decode."""
-    return Knots.from_outputs(corrections(weights, inputs), *scales(sums))
+    information, deviation = scales(sums)
+    knots = Knots.from_outputs(corrections(weights, inputs), information, deviation)
+    return replace(knots, middle=np.minimum(knots.middle, _HIGHEST_EFFICIENCY * information))
 
 
 @kernel

@@ -11,10 +11,10 @@ from phy.jit import kernel
 Order = NDArray[np.int32]
 
 
-def interleaved(planned: Ints, sent: Ints) -> Order:
-    """Scatter the first `planned` bits, so that every slot gets some of all kinds; the rest follow in turn."""
+def interleaved(mixed: Ints, sent: Ints) -> Order:
+    """Scatter the first `mixed` bits, so that every slot gets some of all kinds; the rest follow in turn."""
     order = np.empty((len(sent), sent.max(initial=0)), dtype=np.int32)
-    _stride(planned, sent, order)
+    _stride(mixed, sent, order)
     return order
 
 
@@ -44,9 +44,9 @@ def to_words(stream: Llrs, order: Order | None, rows: Ints, received: Ints) -> L
 
 
 @kernel
-def _stride(planned: Ints, sent: Ints, order: Order) -> None:
+def _stride(mixed: Ints, sent: Ints, order: Order) -> None:
     for row in range(len(sent)):
-        length, bit = planned[row], 0
+        length, bit = mixed[row], 0
         step = int(0.618034 * length)  # the golden ratio spreads every run of steps evenly
         while math.gcd(step, length) > 1:
             step += 1

@@ -14,20 +14,8 @@ from phy.jit import kernel
 from phy.slots import DiscreteSlots, Slots
 
 # Each size has the Gaussian mass that is best where that size is chosen; see docs/constructions.md.
-AUTO = tuple(
-    Constellation.shaped(*shape)
-    for shape in [
-        (4, 0),
-        (16, 0.85),
-        (64, 0.85),
-        (256, 0.85),
-        (1024, 0.8),
-        (16, 0, 0.35),
-        (16, 0, 0.65),
-        (64, 0.4, 0.15),
-        (64, 0.5, 0.5),
-    ]
-)
+_SHAPES = [(4, 0), (16, 0, 0.65), (16, 0.85), (64, 0.85), (256, 0.85), (1024, 0.8)]
+AUTO = tuple(Constellation.shaped(*shape) for shape in _SHAPES)
 LETTERS = Constellation("binary", (1, -1), 1)  # stands for the two inputs of a discrete channel
 
 # LDPC codes come closer to the information at higher rates: about as this power of the information a bit.

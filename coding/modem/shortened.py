@@ -16,13 +16,13 @@ class Shortened:
 
     Coded bits that weak users know carry nothing for them, so these go last, onto the weakest bits of the
     samples, where they also thin out the constellation. In frames of several slots they only help the decoder.
-    `depths` is [S, G] and `planned` [F, G].
+    `depths` is [S, G] and `planned` [2, F, G].
     """
 
     def __init__(self, binary: BinaryCode, layout: Layout, depths: Ints, planned: Ints | None):
         self._layout, self._bits = layout, np.ascontiguousarray(layout.frames.bits, np.int64)
         payload = self._bits.max(axis=1, keepdims=True)
-        longest = None if planned is None else planned.max(axis=1, keepdims=True)
+        longest = None if planned is None else planned.max(axis=2, keepdims=True)
         self._words = words = Words(binary, layout, payload, depths.max(axis=1, keepdims=True), longest)
         self._sources: Order | None = None
         self._unknown = np.broadcast_to(words.sent[:, None], self._bits.shape)  # coded bits

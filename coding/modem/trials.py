@@ -18,6 +18,7 @@ from phy.slots import DiscreteSlots, GaussianSlots, Slots, offsets
 from phy.transmit import transmit
 
 _USERS = 3  # of a group
+_FUTURES = 30
 _SAMPLES = 64  # states that stand for the law of a long word's slots
 
 
@@ -66,13 +67,13 @@ class Trials:
         blocks = np.exp(rng.uniform(0, np.log(np.clip(self.uses / 8, 2, 64)), count))
         probability = np.minimum(rng.uniform(0.1, 2, count), 1)
         blocks = (blocks / probability).astype(np.int64)
-        lengths = 1 + rng.binomial(blocks, probability)
-        first, frame = offsets(lengths), np.repeat(np.arange(count), lengths)
         # Each word draws its slots from a law of its own.
         decibels = np.repeat(rng.uniform(-8, 24, count), _SAMPLES)
         states = self._slots(np.repeat(self._uses(1 + blocks * probability), _SAMPLES), decibels, 1, _SAMPLES)
         samples = tuple(states.take(np.arange(_SAMPLES) + f * _SAMPLES) for f in range(count))
-        slots = states.take(frame * _SAMPLES + rng.integers(0, _SAMPLES, len(frame)))
+        picks = [self._unlucky(*word) for word in zip(samples, blocks, probability, strict=True)]
+        first = offsets(np.array([len(pick) for pick in picks]))
+        slots = states.take(np.concatenate([pick + f * _SAMPLES for f, pick in enumerate(picks)]))
         outlook = Outlook(
             slots.take(first[:-1]), Later(blocks, probability, samples, np.arange(count)[:, None])
         )
@@ -91,6 +92,13 @@ class Trials:
         frames = Frames(slots, first, outlook, bits, self._keys(count))
         errors = self._errors(frames, chosen[1], forecast.planned(bits, chosen[1]))
         yield forecast.family, self._counts(inputs, sums, chosen, bits, errors)
+
+    def _unlucky(self, law: Slots, blocks: int, probability: float) -> Ints:
+        """The slots of a word, in the worst of some futures: that is where its errors are decided."""
+        futures = self.rng.integers(0, _SAMPLES, (_FUTURES, blocks))
+        served = self.rng.random(futures.shape) < probability
+        worst = (law.information()[futures, 0] * served).sum(axis=1).argmin()
+        return np.append(0, futures[worst, served[worst]])
 
     def _uses(self, slots: float | Floats) -> Ints:
         return np.ceil(self.uses * 2 ** self.rng.uniform(-0.5, 0.5, self.count) / slots).astype(np.int64)
@@ -131,7 +139,7 @@ class Trials:
             taken = frames.take(copies)
             taken = Frames(taken.slots, taken.first_slot, taken.outlook, taken.bits, self._keys(len(copies)))
             books = self.code.codebooks_on(
-                taken, choice[copies], None if planned is None else planned[copies]
+                taken, choice[copies], None if planned is None else planned[:, copies]
             )
             np.add.at(errors, copies, failures(books, taken, self.rng))
         return errors

@@ -13,8 +13,8 @@ from phy.demapping import Labels
 class Words:
     """W words in each of F frames. Word w of frame f is row f W + w of every array of words.
 
-    `k` is [F, W] and `depths` [S, W]. `planned`, [F, W], is given where frames have several slots, and the
-    words are then interleaved over them.
+    `k` is [F, W] and `depths` [S, W]. `planned`, [2, F, W] from `Forecast.planned`, is given where frames have
+    several slots, and the words are then interleaved over them.
     """
 
     def __init__(self, binary: BinaryCode, layout: Layout, k: Ints, depths: Ints, planned: Ints | None):
@@ -25,10 +25,9 @@ class Words:
         self.planned = self.sent = lengths.ravel()
         self.order: Order | None = None
         if planned is not None:
-            # A word that ends early still has its planned length: the rest is never received.
-            self.planned = np.maximum(planned.ravel(), 1)
-            self.sent = np.maximum(self.sent, self.planned)
-            self.order = interleaved(self.planned, self.sent)
+            sure, self.planned = planned.reshape(2, -1)
+            self.sent = np.maximum(self.sent, sure)  # if a word does end early, the rest is never received
+            self.order = interleaved(sure, self.sent)
 
     def runs(self, rows: Ints, width: int) -> tuple[Ints, Ints]:
         """The slots of the chosen words, and their runs in an array [rows, width]."""

@@ -1,4 +1,4 @@
-"""The encoder's speed, and how far the link's codes are from the best possible. `python -m benchmarks.codes`."""
+"""The encoder's speed, and the SNR that the link's codes lose. `python -m benchmarks.codes`."""
 
 import argparse
 import time

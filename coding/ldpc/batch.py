@@ -22,7 +22,7 @@ def as_sizes(k: ArrayLike, *others: ArrayLike) -> NDArray[np.int64]:
 
 def as_rows(values: ArrayLike, dtype: DTypeLike, lengths: Ints, name: str) -> NDArray[Any]:
     """A contiguous array whose row f has room for `lengths[f]` values."""
-    rows = np.require(values, dtype, "CAW")
+    rows = np.require(values, dtype, ["C", "A", "W"])
     longest = lengths.max(initial=0)
     if rows.ndim != 2 or len(rows) != len(lengths) or rows.shape[1] < longest:
         raise InputError(

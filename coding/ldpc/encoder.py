@@ -46,7 +46,7 @@ class Encoder:
             raise InputError(f"messages of this code have shape [..., {self.k}], not {list(given.shape)}")
         if given.max(initial=0) > 1 if given.dtype == np.uint8 else not np.isin(given, (0, 1)).all():
             raise InputError("messages must hold only 0 and 1")
-        messages = np.require(given, np.uint8, "CW").reshape(-1, self.k)
+        messages = np.require(given, np.uint8, ["C", "W"]).reshape(-1, self.k)
         words = np.empty((len(messages), self.matrix.columns), np.uint8)
         cells = np.empty(self.matrix.columns + len(self.elimination.gap_rows), np.uint64)
         plane = np.empty(self.matrix.columns, np.uint8)

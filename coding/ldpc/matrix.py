@@ -65,7 +65,8 @@ class ParityCheck:
         matrix = matrix if sparse else _as_array(matrix, "a parity-check matrix")
         if matrix.ndim != 2:
             raise InputError(f"a parity-check matrix has two dimensions, not {matrix.ndim}")
-        check_size(*matrix.shape, int(matrix.count_nonzero() if sparse else np.count_nonzero(matrix)))
+        rows, columns = matrix.shape
+        check_size(rows, columns, int(matrix.count_nonzero() if sparse else np.count_nonzero(matrix)))
         if sparse:
             entries = matrix.tocoo(copy=True)
             entries.sum_duplicates()
@@ -96,12 +97,14 @@ class ParityCheck:
         check_size(*shape, int(np.count_nonzero(base >= 0)) * size)
         if base.min() < -1:
             raise InputError(f"a shift is -1 or more, not {base.min()}")
-        base = np.where(base < 0, -1, base % size).astype(np.int32)
+        base = np.where(base < 0, -1, base % size)
         block_row, block_column = (index[:, None] for index in np.nonzero(base >= 0))
         lane = np.arange(size)
         row = block_row * size + lane
         column = block_column * size + (lane + base[block_row, block_column]) % size
-        return cls.from_ones(shape, row.ravel(), column.ravel(), punctured, QuasiCyclic(base, size))
+        return cls.from_ones(
+            shape, row.ravel(), column.ravel(), punctured, QuasiCyclic(base.astype(np.int32), size)
+        )
 
     @classmethod
     def from_ones(
@@ -156,7 +159,7 @@ class ParityCheck:
             raise InputError(f"words of this code have shape [..., {self.columns}], not {list(bits.shape)}")
         running = np.zeros((*bits.shape[:-1], len(self.indices) + 1), np.uint8)
         np.bitwise_xor.accumulate(bits[..., self.indices], axis=-1, out=running[..., 1:])
-        return running[..., self.first[1:]] ^ running[..., self.first[:-1]]
+        return np.bitwise_xor(running[..., self.first[1:]], running[..., self.first[:-1]])
 
     @cached_property
     def digest(self) -> str:

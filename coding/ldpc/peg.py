@@ -94,7 +94,7 @@ def _grow(graph: _Graph, edges: Ints, draws: Keys) -> None:
     lightest, at_lightest = 0, rows
     for edge in edges:
         _search(graph, graph.column_of[edge])
-        draw = np.int64(draws[edge] >> np.uint64(1))
+        draw = int(np.int64(draws[edge] >> np.uint64(1)))
         best, best_depth, best_weight, deepest = 0, -1, 0, 0
         row = draw % rows
         for _ in range(rows):

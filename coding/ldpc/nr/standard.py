@@ -32,7 +32,7 @@ class StandardCode:
     """
 
     def __init__(self, k: int, n: int, settings: DecoderSettings | None = None) -> None:
-        if not (isinstance(k, Integral) and isinstance(n, Integral) and 1 <= k < n <= MAX_LENGTH):
+        if not (all(isinstance(size, Integral) for size in (k, n)) and 1 <= k < n <= MAX_LENGTH):
             raise InputError(
                 f"a 5G code needs whole numbers with 1 ≤ k < n ≤ {MAX_LENGTH:,}, not k = {k}, n = {n}"
             )

@@ -1,3 +1,5 @@
+from .frames import Frames as Frames
+from .frames import Messages as Messages
 from .ldpc.bp.decoder import Decoder as Decoder
 from .ldpc.bp.settings import DecoderSettings as DecoderSettings
 from .ldpc.code import MatrixCode as MatrixCode

@@ -7,3 +7,6 @@ from .errors import InputError as InputError
 from .fading import RayleighFading as RayleighFading
 from .power import water_level as water_level
 from .power import waterfill as waterfill
+from .slots import DiscreteSlots as DiscreteSlots
+from .slots import GaussianSlots as GaussianSlots
+from .transmit import transmit as transmit

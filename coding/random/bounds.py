@@ -29,7 +29,7 @@ def normal_approximation(frames: Frames, codebook: Codebook = "iid") -> Floats:
     shell = is_shell(codebook, slots)
     if isinstance(slots, GaussianSlots):
         share = slots.snr / (1 + slots.snr)
-        dispersion, graded = share * (2 - share) if shell else 2 * share, slots.snr > 0
+        dispersion, graded = share * (2 - share) if shell else 2 * share, np.sign(slots.snr)
     else:
         dispersion, graded = _discrete_dispersion(slots)
     capacity, variance, length = (

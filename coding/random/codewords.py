@@ -59,7 +59,7 @@ def _split(keys: Keys, payloads: Bits, lengths: Ints) -> tuple[Keys, Ints]:
         base = derive(keys[frame], 0)
         heads[frame] = 0
         for first in range(0, lengths[frame], HEAD_BITS):
-            piece = 0
+            piece = np.int64(0)
             for i in range(min(HEAD_BITS, lengths[frame] - first)):
                 piece |= np.int64(payloads[frame, first + i]) << i
             if first:

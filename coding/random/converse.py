@@ -71,7 +71,7 @@ def discrete_converse(frames: Frames, slots: DiscreteSlots) -> Floats:
     known: dict[tuple[bytes, bytes, int], float] = {}
     bounds = np.zeros(frames.bits.size)
     for decode in np.flatnonzero(frames.bits):
-        parts, bits = slice(first[decode], first[decode + 1]), frames.bits.flat[decode]
+        parts, bits = slice(first[decode], first[decode + 1]), int(frames.bits.flat[decode])
         case = (channel[parts].tobytes(), uses[parts].tobytes(), bits)
         if case not in known:
             known[case] = _binomial_converse(distinct[channel[parts]], uses[parts], bits * np.log(2))
@@ -104,7 +104,8 @@ def _binomial_converse(laws: Floats, uses: Floats, nats: float) -> float:
         return np.nan
     variance = uses * chance * (1 - chance)
     step = max(np.sqrt((variance * (high - low) ** 2).sum()) / 200, _CLOSE)
-    density, mass = np.zeros(1), np.ones(1)
+    density: Floats = np.zeros(1)
+    mass: Floats = np.ones(1)
     for n, p, bottom, top, reach in zip(uses, chance, low, high, 10 * np.sqrt(variance) + 20, strict=True):
         k = np.arange(max(int(n * p - reach), 0), min(int(n * p + reach), n) + 1)
         ways = special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)
@@ -112,7 +113,7 @@ def _binomial_converse(laws: Floats, uses: Floats, nats: float) -> float:
         mass = np.outer(mass, np.exp(ways + special.xlogy(k, p) + special.xlog1py(n - k, -p))).ravel()
         if len(mass) > max(len(k), 2000):
             points, index = np.unique(np.ceil(density / step), return_inverse=True)
-            density, mass = points * step, np.bincount(index, mass)
+            density, mass = points * step, np.bincount(index, mass).astype(np.float64)
     if singular.all():  # as on an erasure channel: at most exp(i) words can be told apart
         return float((mass * abs(np.expm1(np.minimum(density - nats, 0)))).sum())
     # For every level γ, the error is at least E min(1, exp(γ − i)) − exp(γ)/M.

@@ -60,7 +60,7 @@ def uses_by_channel(frames: Frames, channel: Ints) -> tuple[Ints, Ints, Floats]:
     pairs, index = np.unique(
         (frame[:, None] * users + np.arange(users)) * count + channel, return_inverse=True
     )
-    uses = np.bincount(index.ravel(), np.repeat(frames.slots.uses, users))
+    uses = np.bincount(index.ravel(), np.repeat(frames.slots.uses, users)).astype(np.float64)
     return np.searchsorted(pairs // count, np.arange(frames.bits.size + 1)), pairs % count, uses
 
 

@@ -50,7 +50,10 @@ def supported_bits(outlook: Outlook, target: float, *, equal: bool, shell: bool)
 
 @lru_cache(maxsize=256)
 def _losses(shell: bool, uses: int, deviates: tuple[float, ...]) -> Floats:
-    """How far ln(M − 1) stays below the capacity of one Gaussian slot, [deviates, _LOG_SNR]."""
+    """How far ln(M − 1) stays below the capacity of one Gaussian slot, [deviates, _LOG_SNR].
+
+    A table takes tens of milliseconds, and a link has only a few slot lengths.
+    """
     snr = np.exp(_LOG_SNR)
     exponent, rival = gaussian_exponents(shell, np.full(len(snr), float(uses)), snr, _TILTS)
     return uses * np.log1p(snr) - _limits(exponent, rival, deviates)
@@ -85,7 +88,7 @@ def _later_exponents(later: Later, uses: Ints, shell: bool) -> Floats:
         served = np.log(probability) + log_mean
         either = np.logaddexp(np.log1p(-probability), served)
     table[0], table[1] = -either, np.exp(served - either) * rival
-    return later.blocks[:, None, None] * table
+    return table * later.blocks[:, None, None]
 
 
 def _average(sample: Slots, uses: int, shell: bool) -> Floats:

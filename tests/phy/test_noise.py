@@ -1,10 +1,5 @@
 """Statistical checks allow 4.5 standard deviations, or a p-value of 1e-5."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import numba
 import numpy as np
 import pytest
@@ -124,16 +119,3 @@ def test_derived_keys_are_distinct_and_the_same_in_kernels():
     assert len(np.unique(np.r_[keys.ravel(), derive(keys[0], 0), words_of(0, 500)])) == 500 * 502
     assert numba.njit(lambda key, counter: derive(key, counter))(7, 9) == keys[7, 9] == derive(7, 9)
     assert derive([1, 2**64 - 1], 0)[1] == derive(np.uint64(2**64 - 1), 0)
-
-
-def test_the_samples_are_the_same_without_avx2(tmp_path):
-    script = (
-        "import sys, numpy as np; from phy.noise import fill_normal; x = np.empty(100_001, np.float32);"
-        "fill_normal(np.uint64(4), x); sys.stdout.buffer.write(x.tobytes())"
-    )
-    generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    root = Path(__file__).parents[2]
-    result = subprocess.run(
-        [sys.executable, "-c", script], env=generic, cwd=root, capture_output=True, check=True
-    )
-    assert result.stdout == normals(4, 100_001).tobytes()

@@ -1,4 +1,8 @@
+import os
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -125,3 +129,18 @@ def test_bad_input_is_refused():
         cases.decode(books, parts, output[1:])
     with pytest.raises(InputError, match=r"shape \(2, 8\)"):
         books.encode(cases.messages_of(parts[..., 1:]))
+
+
+def test_words_noise_and_decisions_are_the_same_without_avx2(tmp_path):
+    script = (
+        "import sys; from tests.coding.random import cases;"
+        "sent = cases.send(cases.gaussian(500, 37, 0.2, 8));"
+        "sys.stdout.buffer.write(sent[2].tobytes() + cases.decode(*sent).tobytes())"
+    )
+    generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    root = Path(__file__).parents[3]
+    result = subprocess.run(
+        [sys.executable, "-c", script], env=generic, cwd=root, capture_output=True, check=True
+    )
+    sent = cases.send(gaussian(500, 37, 0.2, 8))
+    assert result.stdout == sent[2].tobytes() + cases.decode(*sent).tobytes()

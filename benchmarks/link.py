@@ -19,7 +19,7 @@ from runs.link.link import Link
 _KEYS = {"code.construction": "coset", "rate.target_bler": 0.01}
 # Each stage's functions, by the end of their file's path and their name.
 _STAGES = {
-    "plan": [("link/link.py", "plan"), ("link/link.py", "trials")],
+    "plan": [("link/phases.py", "plan"), ("link/link.py", "trials")],
     "caching": [("messages.py", "payload"), ("messages.py", "side_information")],
     "encode": [("link/carry.py", "send")],
     "channel": [("transmit.py", "transmit"), ("transmit.py", "energy")],

@@ -7,7 +7,7 @@ end to end in one flat array.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,11 @@ def offsets(lengths: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class GaussianSlots:
-    """Y = h √P X + Z, with Z ~ CN(0, 1) and a code's symbols X at unit mean energy."""
+    """Y = h √P X + Z, with Z ~ CN(0, 1) and a code's symbols X at unit mean energy.
+
+    >>> GaussianSlots(uses=np.array([64]), fading=np.array([[1j, 0.5]]), power=np.array([12.0])).snr
+    array([[12.,  3.]])
+    """
 
     uses: Ints  # [S]
     fading: NDArray[np.complex128]  # [S, G] h of each served user
@@ -45,18 +49,24 @@ class GaussianSlots:
         """The chosen slots."""
         return replace(self, uses=self.uses[slots], fading=self.fading[slots], power=self.power[slots])
 
-    def column(self, position: int) -> Self:
-        """The same slots as one served user sees them: G = 1."""
-        return replace(self, fading=self.fading[:, position : position + 1])
-
     def pick(self, slots: Ints, positions: Ints) -> Self:
         """The chosen slots, each as the served user in its own position sees it: G = 1."""
         return replace(self.take(slots), fading=self.fading[slots, positions][:, None])
 
+    def join(self, other: Any, uses: Ints) -> Self:
+        """These slots, and then the `other` ones with new numbers of `uses`."""
+        pairs = (self.uses, uses), (self.fading, other.fading), (self.power, other.power)
+        return type(self)(*map(np.concatenate, pairs))
+
 
 @dataclass(frozen=True)
 class DiscreteSlots:
-    """Finite-alphabet channels. Slots of one kind share their transition matrices and input law."""
+    """Finite-alphabet channels. Slots of one kind share their transition matrices and input law.
+
+    >>> erasure = np.array([[[[0.75, 0, 0.25], [0, 0.75, 0.25]]]])
+    >>> DiscreteSlots(np.array([64]), np.array([0]), erasure, np.full((1, 2), 0.5)).information()
+    array([[0.75]])
+    """
 
     uses: Ints  # [S]
     kind: Ints  # [S]
@@ -74,10 +84,6 @@ class DiscreteSlots:
         """The chosen slots."""
         return replace(self, uses=self.uses[slots], kind=self.kind[slots])
 
-    def column(self, position: int) -> Self:
-        """The same slots as one served user sees them: G = 1."""
-        return replace(self, transitions=self.transitions[:, position : position + 1])
-
     def pick(self, slots: Ints, positions: Ints) -> Self:
         """The chosen slots, each as the served user in its own position sees it: G = 1."""
         served = self.transitions.shape[1]
@@ -86,6 +92,12 @@ class DiscreteSlots:
         return type(self)(
             self.uses[slots], kind, self.transitions[old, position][:, None], self.input_law[old]
         )
+
+    def join(self, other: Any, uses: Ints) -> Self:
+        """These slots, and then the `other` ones with new numbers of `uses`."""
+        slots = (self.uses, uses), (self.kind, other.kind + len(self.input_law))
+        kinds = (self.transitions, other.transitions), (self.input_law, other.input_law)
+        return type(self)(*map(np.concatenate, slots + kinds))
 
 
 Slots = GaussianSlots | DiscreteSlots

@@ -13,6 +13,7 @@ from runs.link.tally import Tally
 
 _TAIL = 0.025
 _EXACT = 1e24  # an effective count at which an interval has shrunk to rounding error
+_RESOLVED = 10  # trials that must share a sum of computed probabilities before its variance is believed
 _SMALLEST_SQUARE = 1e-300  # sums of squares below this have lost terms to underflow
 
 
@@ -99,6 +100,9 @@ class _Ratio(NamedTuple):
         if computed and 0 < value < 1 and self.trials > 1:
             if value <= 0.5:
                 low, high = _gamma_bounds(value, self.effective_count())
+                if self.errors < math.sqrt(_RESOLVED * max(self.errors_squared, _SMALLEST_SQUARE)):
+                    # A few trials hold the sum, so a state that was never drawn may hold far more.
+                    high = max(high, binomial_interval(0, self.trials).high)
                 return Interval(value, low, min(high, 1.0))
             low, high = _gamma_bounds(1 - value, self.effective_count() * ((1 - value) / value) ** 2)
             return Interval(value, max(1 - high, 0.0), 1 - low)

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from caching.library import EndlessLibrary, Library
 from coding.protocols import RateModel
 from phy.arrays import Ints, Keys
 from phy.errors import InputError
 from runs.experiment.schema import Point
-from runs.link.draws import Purpose, uniforms
-from runs.link.plan import Planner
+from runs.link.draws import Draws, Purpose, uniforms
+from runs.link.plan import Plan, Planner
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,27 @@ class Phase:
         """Which of these trials it takes part in."""
         lots = uniforms(keys, Purpose.SHARE, 1)[:, 0]
         return np.flatnonzero((self.lots[0] <= lots) & (lots < self.lots[1]))
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Some trials of one phase, before anything is sent."""
+
+    phase: Phase
+    draws: Draws
+    seeds: Ints  # [T, different files] of the files that are demanded; no other file is ever read
+    demands: Ints  # [T, K] the files' numbers in the library
+
+    def plan(self) -> Plan | None:
+        """The codewords, if any."""
+        return self.phase.planner.plan(self.draws, self.demands, self.phase.subfile_bits)
+
+    def library(self) -> Library | EndlessLibrary:
+        """The files of all these trials."""
+        placement, bits = self.phase.planner.placement, self.phase.subfile_bits
+        if bits is None:
+            return EndlessLibrary(placement)
+        return Library.random(placement, bits, self.seeds.ravel().tolist())
 
 
 def blocks_per_trial(point: Point) -> int:

@@ -13,7 +13,8 @@ from phy.arrays import Floats, Ints
 from phy.slots import Slots
 from runs.experiment.schema import Delivery
 
-_SAMPLE = 512  # quantiles that stand for a user's later slots
+# Quantiles that stand for a user's later slots: a few to size a message, and many to draw from.
+_SAMPLE, _POOL = 512, 1 << 15
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class _Statistics:
     """How often each group is served and what its users then see. With one row, all groups are alike."""
 
     probability: Floats  # [groups]
+    pools: tuple[Slots, ...]  # by rising information
     samples: tuple[Slots, ...]
     kind: Ints  # [groups, G]
 
@@ -114,24 +116,23 @@ class Ergodic:
             return self
         groups, information = comb(users, size), slots.information()
 
-        def sample(rows: Ints, columns: Ints) -> Slots:
+        def pool(rows: Ints, columns: Ints) -> Slots:
             order = np.argsort(information[rows, columns], kind="stable")
-            chosen = order[((np.arange(_SAMPLE) + 0.5) * len(order) / _SAMPLE).astype(np.int64)]
+            chosen = order[_quantiles(len(order), min(len(order), _POOL))]
             return slots.pick(rows[chosen], columns[chosen])
 
-        samples = [sample(*np.divmod(np.arange(count * size), size))]
+        pools = [pool(*np.divmod(np.arange(count * size), size))]
         kind = np.zeros((1 if symmetric else groups, size), np.int64)
-        if symmetric:
-            return replace(
-                self, statistics=_Statistics(np.array([count / blocks / groups]), (*samples,), kind)
-            )
-        ranks = subsets.rank(service.groups)
-        for group in np.unique(ranks):
-            rows = np.flatnonzero(ranks == group)
-            kind[group] = len(samples) + np.arange(size)
-            samples += [sample(rows, np.full_like(rows, column)) for column in range(size)]
-        probability = np.bincount(ranks, minlength=groups) / blocks
-        return replace(self, statistics=_Statistics(probability, (*samples,), kind))
+        probability = np.array([count / blocks / groups])
+        if not symmetric:
+            ranks = subsets.rank(service.groups)
+            probability = np.bincount(ranks, minlength=groups) / blocks
+            for group in np.unique(ranks):
+                rows = np.flatnonzero(ranks == group)
+                kind[group] = len(pools) + np.arange(size)
+                pools += [pool(rows, np.full_like(rows, column)) for column in range(size)]
+        samples = tuple(each.take(_quantiles(len(each.uses), _SAMPLE)) for each in pools)
+        return replace(self, statistics=_Statistics(probability, tuple(pools), samples, kind))
 
     def codewords(self, service: Service, slots: Slots, blocks: int) -> Codewords:
         window, ranks = self.window(blocks), subsets.rank(service.groups)
@@ -149,6 +150,10 @@ class Ergodic:
             )
         first_slot = np.append(np.flatnonzero(new), len(order))
         return Codewords(order, first_slot, Outlook(slots.take(first), later), last_block)
+
+
+def _quantiles(length: int, count: int) -> Ints:
+    return ((np.arange(count) + 0.5) * length / count).astype(np.int64)
 
 
 def build_scheme(delivery: Delivery) -> Scheme:

@@ -97,7 +97,8 @@ def test_computed_probabilities_stop_and_cover(scale):
 def test_probabilities_whose_squares_underflow_get_a_wide_interval():
     value, low, high = bler_interval(tally_of(np.full((100, 3), 1e-300)), computed=True)
     assert value == pytest.approx(1e-300, rel=1e-9, abs=0)
-    assert (low / value, high / value) == pytest.approx((0.0253, 5.572), rel=1e-2)  # Poisson, one event
+    assert low / value == pytest.approx(0.0253, rel=1e-2)  # Poisson, one event
+    assert high == pytest.approx(1 - 0.025 ** (1 / 100))  # no error in 100 trials
 
 
 @pytest.mark.parametrize("probability", [1e-12, 0.3, 0.999])

@@ -49,7 +49,7 @@ def measured(draw, codebook, target, *, blocks=0, probability=1.0, equal=False, 
     counts = 1 + rng.binomial(blocks, probability, count)
     slots = draw(rng, counts.sum())
     users = slots.information().shape[1]
-    samples = tuple(draw(rng, 2000).column(user) for user in range(users))
+    samples = tuple(draw(rng, 2000).pick(np.arange(2000), np.full(2000, user)) for user in range(users))
     later = Later(
         np.full(count, blocks), np.full(count, probability), samples, np.tile(np.arange(users), (count, 1))
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from runs.intervals import bler_interval
 from runs.link.fingerprint import digest
 
 ENSEMBLE = "code.family=random code.decoder=ensemble"
@@ -131,3 +132,50 @@ def test_the_fingerprint_sees_code_and_data_but_not_comments(tmp_path):
 
     assert of("x = 1") == of('"""Words."""\n\nx = 1  # it\'s more\n')
     assert len({of("x = 1"), of("x = 2"), of("x = 1", data="2"), of("x = '#1'"), of("x = '#2'")}) == 5
+
+
+def shortfall(values, chances, slots, limit, tilt):
+    """P(a sum of so many independent values < limit), by convolving their tilted law on a fine grid."""
+    step = 0.002
+    law = np.bincount(np.rint(values / step).astype(int), chances * np.exp(-tilt * values))
+    total = np.fft.irfft(np.fft.rfft(law / law.sum(), 1 << 19) ** slots)
+    grid = np.arange(int(limit / step) + 1)
+    return law.sum() ** slots * (total[grid] * np.exp(tilt * step * grid)).sum()
+
+
+@pytest.mark.parametrize(("backoff", "tilt"), [(0.35, 0.3), (1.1, 1.2)])
+def test_poor_ergodic_spans_give_the_outage_probability(tally, backoff, tilt):
+    # The message is the first block's information and 31 times the mean, less 32 back-offs.
+    keys = "network.users=1 channel.power_control=constant delivery.scheme=ergodic delivery.span=32"
+    counts = tally(8000, ENSEMBLE, keys, f"channel.block_length=1e6 rate.epsilon={backoff}")
+    values = np.log2(1 - 4 * np.log((np.arange(1 << 20) + 0.5) / (1 << 20)))
+    outage = shortfall(values, 2.0**-20, 31, 31 * values.mean() - 32 * backoff, tilt)
+    assert outage < (1e-9 if backoff > 1 else 0.05)
+    assert counts.errors[-1] / counts.decodes[-1] == pytest.approx(outage, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "network.t=1 channel.block_length=16 rate.fraction=0.35",
+        "channel.mean_gains=1,0.3 channel.block_length=16 rate.fraction=0.6",
+        "network.t=0 channel.model=erasure channel.levels=0.1,0.8 channel.block_length=32 rate.fraction=0.3",
+    ],
+)
+def test_tilted_spans_agree_with_plain_ones(tally, monkeypatch, keys):
+    def errors(threshold):
+        monkeypatch.setattr("runs.link.spans._RARE", threshold)
+        counts = tally(12_000, ENSEMBLE, keys, "delivery.scheme=ergodic delivery.span=16")
+        return counts.errors[-1], counts.errors_squared[-1]
+
+    (plain, plain_variance), (tilted, variance) = errors(1e-300), errors(1.0)
+    assert variance < plain_variance / 2
+    assert abs(plain - tilted) < 3.3 * np.sqrt(plain_variance + variance) < 0.5 * plain
+
+
+def test_an_error_that_the_draws_do_not_resolve_gets_a_wide_interval(tally):
+    # Whole files have no weighted draws, and the outage probability here is 1e-6.
+    keys = "network.users=1 channel.snr_db=60 channel.power_control=constant channel.block_length=30"
+    counts = tally(1000, ENSEMBLE, keys, "rate.bits=30 delivery.blocks=2")
+    interval = bler_interval(counts, computed=True)
+    assert interval.value < 1e-20 < 1e-6 < interval.high

@@ -64,7 +64,7 @@ def test_a_corrupted_cache_makes_that_user_fail(tally, monkeypatch, code):
             if self.user == 1:
                 out[np.arange(len(out)), wanted.argmax(axis=1), 0] ^= wanted.any(axis=1)
 
-    monkeypatch.setattr("runs.link.link.EndlessLibrary", Corrupted)
+    monkeypatch.setattr("runs.link.phases.EndlessLibrary", Corrupted)
     errors = tally(50, code, NOISELESS, "rate.bits=10").errors
     assert errors[0] == errors[2] == 0
     assert errors[1] >= 48  # a search among the wrong words can still hit the right one

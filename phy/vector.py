@@ -194,6 +194,7 @@ mask_bits = _unary(
     lambda builder, vector, a: builder.zext(builder.bitcast(a, ir.IntType(vector.lanes)), ir.IntType(64)),
     result=lambda _: types.uint64,
 )
+width = _unary(lambda _, vector, a: ir.IntType(64)(vector.lanes), result=lambda _: types.int64)  # in lanes
 
 
 def _lane_type(dtype: Any) -> Any:
@@ -208,10 +209,13 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Ve
 
 @intrinsic(prefer_literal=True)
 def load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """`lanes` (a constant) elements of a C-contiguous array, from the flat position `index` on."""
-    if not isinstance(lanes, types.IntegerLiteral) or array.layout != "C":
+    """`lanes` elements of a C-contiguous array, from the flat position `index` on.
+
+    `lanes` is a constant, or a vector to take the number from.
+    """
+    if not isinstance(lanes, types.IntegerLiteral | Vector) or array.layout != "C":
         return None
-    vector = Vector(array.dtype, lanes.literal_value)
+    vector = Vector(array.dtype, lanes.lanes if isinstance(lanes, Vector) else lanes.literal_value)
     return vector(array, types.intp, lanes), lambda context, builder, signature, values: builder.load(
         _address(context, builder, signature, values, vector), align=1
     )

@@ -43,8 +43,8 @@ def make_state(settings: DecoderSettings, posteriors: int, messages: int, degree
         aligned_zeros(posteriors, dtype),
         aligned_zeros(posteriors * flooding, dtype),
         aligned_zeros(messages, dtype),
-        aligned_zeros(degree * LANES, dtype),
-        aligned_zeros(degree * LANES, np.uint16 if dtype is np.int16 else dtype),
+        aligned_zeros(degree * LANES * 4, dtype),
+        aligned_zeros(degree * LANES * 4, np.uint16 if dtype is np.int16 else dtype),
     )
 
 
@@ -52,41 +52,35 @@ def make_state(settings: DecoderSettings, posteriors: int, messages: int, degree
 def update_checks(
     state: State, degree: int, sources: Any, targets: Any, lane: int, period: int, at: int, keep: Any
 ) -> None:
-    """Send new messages from LANES checks of one degree, by a forward and a backward fold.
-
-    Edge j reads its posteriors at `sources[j] + lane` and writes them at `targets[j] + lane`, and again
-    `period` further on unless that is 0. Its messages are at `at + j × LANES`; they count as zero in the
-    lanes where `keep` is 0.
-    """
-    rule, last = state.rule, degree - 1
-    llrs = _receive(state, sources, 0, lane, at, keep)
+    rule, last, width = state.rule, degree - 1, v.width(keep)
+    llrs = _receive(state, sources, np.int64(0), lane, at, keep)
     signs = v.bitcast(llrs, np.int16)
     if degree == 1:  # such a check says that its bit is zero
-        fold = rules.weigh(rule, rules.quantize(rule, v.splat(np.inf, np.float32, LANES)))
+        fold = rules.weigh(rule, rules.quantize(rule, v.convert(keep, np.float32) + np.inf))
     else:
         fold = rules.weigh(rule, llrs)
         for j in range(1, last):
             llrs = _receive(state, sources, j, lane, at, keep)
             signs ^= v.bitcast(llrs, np.int16)
-            v.store(state.prefixes, j * LANES, fold)
+            v.store(state.prefixes, j * width, fold)
             fold = rules.combine(rule, fold, rules.weigh(rule, llrs))
         llrs = _receive(state, sources, last, lane, at, keep)
         signs ^= v.bitcast(llrs, np.int16)
         _send(state, targets, last, lane, period, at, llrs, fold, signs)
         fold = rules.weigh(rule, llrs)
         for j in range(last - 1, 0, -1):
-            llrs = v.load(state.inputs, j * LANES, LANES)
-            others = rules.combine(rule, v.load(state.prefixes, j * LANES, LANES), fold)
+            llrs = v.load(state.inputs, j * width, keep)
+            others = rules.combine(rule, v.load(state.prefixes, j * width, keep), fold)
             _send(state, targets, j, lane, period, at, llrs, others, signs)
             fold = rules.combine(rule, fold, rules.weigh(rule, llrs))
-    _send(state, targets, 0, lane, period, at, v.load(state.inputs, 0, LANES), fold, signs)
+    _send(state, targets, np.int64(0), lane, period, at, v.load(state.inputs, 0, keep), fold, signs)
 
 
 @inline
 def _receive(state: State, sources: Any, j: int, lane: int, at: int, keep: Any) -> Any:
-    old = v.select(keep != 0, v.load(state.messages, at + j * LANES, LANES), 0)
-    llrs = rules.subtract(state.rule, v.load(state.posteriors, sources[np.uintp(j)] + lane, LANES), old)
-    v.store(state.inputs, j * LANES, llrs)
+    old = v.select(keep != 0, v.load(state.messages, at + j * v.width(keep), keep), 0)
+    llrs = rules.subtract(state.rule, v.load(state.posteriors, sources[np.uintp(j)] + lane, keep), old)
+    v.store(state.inputs, j * v.width(keep), llrs)
     return llrs
 
 
@@ -97,7 +91,7 @@ def _send(
     new = rules.message(state.rule, others, signs ^ v.bitcast(llrs, np.int16))
     posteriors = rules.add(state.rule, llrs, new)
     target = targets[np.uintp(j)] + lane
-    v.store(state.messages, at + j * LANES, new)
+    v.store(state.messages, at + j * v.width(llrs), new)
     v.store(state.posteriors, target, posteriors)
     if period:
         v.store(state.posteriors, target + period, posteriors)

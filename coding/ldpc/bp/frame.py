@@ -147,7 +147,12 @@ def _iterate(workspace: Workspace, first: Any, column: Any, rows: int, columns: 
         if degree == 0:
             continue
         _locate_layer(workspace, column, start, degree, lifting)
-        for lane in range(0, lifting, LANES):
+        lane = np.int64(0)
+        while lane + LANES < lifting:
+            update_checks(state, degree, workspace.sources, spares, lane, lifting, at, v.splat(1, np.int16, 32))
+            at += degree * 32
+            lane += 32
+        if lane < lifting:
             update_checks(state, degree, workspace.sources, spares, lane, lifting, at, keep)
             at += degree * LANES
         for j in range(degree):

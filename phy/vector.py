@@ -24,6 +24,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -288,9 +289,18 @@ def bitcast(_: Any, source: Any, dtype: Any) -> Any:
 
 
 @intrinsic
-def keep_loops_plain(_: Any) -> Any:
-    """Stop LLVM from unrolling or vectorising the calling kernel's loops, which slows short ones down."""
-    return types.none(), lambda _, builder, *__: builder.function.attributes.add("optsize")
+def window(_: Any, array: Any, start: Any, length: Any) -> Any:
+    """`array[start : start + length]` of a contiguous vector, without the many checks of a slice."""
+    if array.ndim != 1 or array.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        view = context.make_array(array)(context, builder, values[0])
+        view.data = builder.gep(view.data, [values[1]])
+        view.nitems, view.shape = values[2], cgutils.pack_array(builder, values[2:])
+        return impl_ret_borrowed(context, builder, array, view._getvalue())
+
+    return array(array, types.intp, types.intp), generate
 
 
 def _rearrangement(order: Callable[[int], list[int]]) -> Any:

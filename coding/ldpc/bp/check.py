@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coding.ldpc.bp import rules
-from coding.ldpc.bp.rules import LANES, CheckRule
+from coding.ldpc.bp.rules import CheckRule
 from coding.ldpc.bp.settings import DecoderSettings
 from phy import vector as v
 from phy.jit import inline
+
+LANES = 16  # one AVX2 register of int16
+WIDE = 2 * LANES  # halves the loops' overhead and hides the latency of a fold
 
 
 class State(NamedTuple):
@@ -21,8 +24,8 @@ class State(NamedTuple):
     posteriors: NDArray[Any]
     updated: NDArray[Any]  # flooding only: the posteriors of the next iteration
     messages: NDArray[Any]  # from checks to bits
-    inputs: NDArray[Any]  # [degree, LANES] from bits to the check in hand
-    prefixes: NDArray[Any]  # [degree, LANES] the folded weights of the inputs before each
+    inputs: NDArray[Any]  # [degree, lanes] from bits to the checks in hand
+    prefixes: NDArray[Any]  # [degree, lanes] the folded weights of the inputs before each
 
 
 def aligned_zeros(size: int, dtype: Any) -> NDArray[Any]:
@@ -43,19 +46,23 @@ def make_state(settings: DecoderSettings, posteriors: int, messages: int, degree
         aligned_zeros(posteriors, dtype),
         aligned_zeros(posteriors * flooding, dtype),
         aligned_zeros(messages, dtype),
-        aligned_zeros(degree * LANES * 4, dtype),
-        aligned_zeros(degree * LANES * 4, np.uint16 if dtype is np.int16 else dtype),
+        aligned_zeros(degree * WIDE, dtype),
+        aligned_zeros(degree * WIDE, np.uint16 if dtype is np.int16 else dtype),
     )
 
 
 @inline
-def update_checks(
-    state: State, degree: int, sources: Any, targets: Any, lane: int, period: int, at: int, keep: Any
-) -> None:
-    rule, last, width = state.rule, degree - 1, v.width(keep)
-    llrs = _receive(state, sources, np.int64(0), lane, at, keep)
+def update_checks(state: State, sources: Any, targets: Any, lane: int, period: int, at: int, keep: Any) -> None:
+    """Send new messages from one check in each lane of `keep`, by a forward and a backward fold.
+
+    Edge j reads its posteriors at `sources[j] + lane`. It writes them at `targets[j] + lane`, and again
+    `period` further on unless that is 0. Its messages are vector j from `at` on, and count as zero in the
+    lanes where `keep` is 0. There is at least one edge.
+    """
+    rule, first, last, width = state.rule, np.int64(0), len(sources) - 1, v.width(keep)
+    llrs = _receive(state, sources, first, lane, at, keep)
     signs = v.bitcast(llrs, np.int16)
-    if degree == 1:  # such a check says that its bit is zero
+    if last == first:  # such a check says that its bit is zero
         fold = rules.weigh(rule, rules.quantize(rule, v.convert(keep, np.float32) + np.inf))
     else:
         fold = rules.weigh(rule, llrs)
@@ -73,7 +80,7 @@ def update_checks(
             others = rules.combine(rule, v.load(state.prefixes, j * width, keep), fold)
             _send(state, targets, j, lane, period, at, llrs, others, signs)
             fold = rules.combine(rule, fold, rules.weigh(rule, llrs))
-    _send(state, targets, np.int64(0), lane, period, at, v.load(state.inputs, 0, keep), fold, signs)
+    _send(state, targets, first, lane, period, at, v.load(state.inputs, 0, keep), fold, signs)
 
 
 @inline
@@ -100,22 +107,20 @@ def _send(
 @inline
 def defer(state: State, bits: int, result: int) -> None:
     """Flooding: keep for the next iteration what a check has changed, given its `result` for those bits."""
-    rule = state.rule
-    change = rules.subtract(
-        rule, v.load(state.posteriors, result, LANES), v.load(state.posteriors, bits, LANES)
-    )
+    rule, posteriors = state.rule, state.posteriors
+    change = rules.subtract(rule, v.load(posteriors, result, LANES), v.load(posteriors, bits, LANES))
     v.store(state.updated, bits, rules.add(rule, v.load(state.updated, bits, LANES), change))
 
 
 @inline
-def unsatisfied(state: State, degree: int, sources: Any, lane: int) -> int:
+def unsatisfied(state: State, sources: Any, lane: int) -> int:
     """One bit for each of LANES checks that fails. A bit whose posterior is zero satisfies none."""
-    odd = undecided = v.splat(0, np.int16, LANES)
-    for j in range(degree):
-        llrs = v.load(state.posteriors, sources[np.uintp(j)] + lane, LANES)
-        odd ^= -v.convert(llrs < 0, np.int16)
-        undecided |= -v.convert(llrs == 0, np.int16)
-    return v.mask_bits((odd | undecided) < 0)
+    parity, least = v.splat(0, np.int16, LANES), v.splat(1, np.uint16, LANES)
+    for j in range(len(sources)):
+        signs = rules.signum(state.rule, v.load(state.posteriors, sources[j] + lane, LANES))
+        parity ^= signs
+        least = v.minimum(least, v.bitcast(signs, np.uint16))
+    return np.int64(v.mask_bits((parity < 0) | (least == 0)))
 
 
 @inline

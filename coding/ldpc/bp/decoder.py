@@ -84,12 +84,13 @@ def _decode_frames(
     iterations: Ints,
     solved: NDArray[np.bool_],
 ) -> None:
-    count, size = llrs.shape
-    for frame in range(count):
-        for i in range(size):
-            workspace.llrs[i] = llrs[frame, i]
+    for frame in range(len(llrs)):
         iterations[frame], solved[frame] = decode_frame(
-            workspace, first, column, shift, len(first) - 1, size // lifting, lifting
+            Workspace(llrs[frame], bits[frame], *workspace[2:]),
+            first,
+            column,
+            shift,
+            len(first) - 1,
+            llrs.shape[1] // lifting,
+            lifting,
         )
-        for i in range(size):
-            bits[frame, i] = workspace.bits[i]

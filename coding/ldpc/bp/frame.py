@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coding.ldpc.bp import rules
-from coding.ldpc.bp.check import State, aligned_zeros, copy, defer, make_state, unsatisfied, update_checks
-from coding.ldpc.bp.rules import LANES
+from coding.ldpc.bp.check import LANES, WIDE, State, aligned_zeros, copy, defer, make_state, unsatisfied, update_checks
 from coding.ldpc.bp.settings import DecoderSettings
 from phy import vector as v
 from phy.arrays import Bits, Ints, Llrs
@@ -25,23 +24,30 @@ class Workspace(NamedTuple):
     llrs: Llrs  # input: [columns × Z], then padding
     bits: Bits  # output: [columns × Z], then padding
     state: State
-    shifts: Ints  # [edges] mod Z
     buffers: Ints  # [columns] where each block column lies
     rotations: Ints  # [columns]
-    sources: Ints  # [degree]
-    spares: Ints  # [degree]
+    sources: Ints  # [edges] where each edge reads
+    targets: Ints  # [edges + degree] where each edge writes, then the buffers that are left over
+
+
+class _Code(NamedTuple):
+    first: NDArray[np.int32]  # [rows + 1]
+    column: NDArray[np.int32]  # [edges]
+    shift: NDArray[np.int32]
+    columns: int
+    lifting: int
+    degree: int  # the most edges of a row
 
 
 def make_workspace(
     settings: DecoderSettings, *, columns: int, edges: int, degree: int, lifting: int
 ) -> Workspace:
     """Room for base matrices of up to so many columns, edges and edges in a row, lifted by up to `lifting`."""
-    width = _whole_vectors(lifting)
     return Workspace(
         aligned_zeros(columns * lifting + LANES, np.float32),
         aligned_zeros(columns * lifting + LANES, np.uint8),
-        make_state(settings, (columns + degree) * _stride(lifting), edges * width, degree),
-        *(np.zeros(size, np.int64) for size in (edges, columns, columns, degree, degree)),
+        make_state(settings, (columns + degree) * _stride(lifting), edges * _whole_vectors(lifting), degree),
+        *(np.zeros(size, np.int64) for size in (columns, columns, edges, edges + degree)),
     )
 
 
@@ -58,21 +64,26 @@ def decode_frame(
     """Decode `workspace.llrs` to `workspace.bits`. Return the iterations run and whether all checks hold.
 
     Layer r < `rows` has the edges `first[r]:first[r + 1]`, each with its block column (below `columns`) and
-    its shift (taken mod Z): check i of the layer meets bit (i + shift) mod Z of that column. An LLR of zero
+    its shift (below Z): check i of the layer meets bit (i + shift) mod Z of that column. An LLR of zero
     is a punctured bit, and an infinite one a known bit. `workspace.llrs` is left as it is.
     """
-    v.keep_loops_plain()
-    for edge in range(first[rows]):
-        workspace.shifts[edge] = np.uint32(shift[edge]) % np.uint32(lifting)
-    _start(workspace, first[rows], columns, lifting)
+    degree = 0
+    for row in range(rows):
+        degree = max(degree, first[row + 1] - first[row])
+    code = _Code(v.window(first, 0, rows + 1), v.window(column, 0, first[rows]), shift, columns, lifting, degree)
+    _start(workspace, code)
     iterations = 0
     while True:
-        solved = _is_codeword(workspace, first, column, rows, lifting)
+        solved = _is_codeword(workspace, code)
         if solved or iterations == workspace.state.iterations:
             break
-        _iterate(workspace, first, column, rows, columns, lifting)
+        if workspace.state.flooding:
+            _locate_edges(workspace, code, np.int64(0), len(code.column))
+        else:
+            _pass_buffers(workspace, code)
+        _update_layers(workspace, code)
         iterations += 1
-    _decide(workspace, columns, lifting)
+    _decide(workspace, code)
     return iterations, solved
 
 
@@ -88,20 +99,28 @@ def _stride(lifting: int) -> int:
 
 
 @inline
-def _start(workspace: Workspace, edges: int, columns: int, lifting: int) -> None:
-    state, stride = workspace.state, _stride(lifting)
-    for c in range(columns):
+def _inside(lane: int, lifting: int) -> int:
+    """Move a column's last vector back, so that from Z = LANES on none passes the column's end."""
+    return max(min(lane, lifting - LANES), 0)
+
+
+@inline
+def _start(workspace: Workspace, code: _Code) -> None:
+    state, lifting, stride, edges = workspace.state, code.lifting, _stride(code.lifting), len(code.column)
+    for c in range(code.columns):
         workspace.buffers[c], workspace.rotations[c] = c * stride, 0
-        for i in range(0, lifting, LANES):
+        for lane in range(0, lifting, LANES):
+            i = _inside(lane, lifting)
             llrs = rules.quantize(state.rule, v.load(workspace.llrs, c * lifting + i, LANES))
             v.store(state.posteriors, c * stride + i, llrs)
+    for c in range(code.columns):
         _repeat(state.posteriors, c * stride, lifting)
-    for j in range(len(workspace.spares)):
-        workspace.spares[j] = (columns + j) * stride
+    for j in range(code.degree):
+        workspace.targets[edges + j] = (code.columns + j) * stride
     for i in range(edges * _whole_vectors(lifting)):
         state.messages[i] = 0
     if state.flooding:
-        copy(state.updated, 0, state.posteriors, 0, columns * stride)
+        copy(state.updated, 0, state.posteriors, 0, code.columns * stride)
 
 
 @inline
@@ -121,58 +140,66 @@ def _locate(workspace: Workspace, c: int, shift: int, lifting: int) -> int:
 
 
 @inline
-def _locate_layer(workspace: Workspace, column: Any, start: int, degree: int, lifting: int) -> None:
-    for j in range(degree):
-        edge = np.uintp(start + j)
-        workspace.sources[j] = _locate(workspace, column[edge], workspace.shifts[edge], lifting)
+def _locate_edges(workspace: Workspace, code: _Code, start: int, stop: int) -> None:
+    for edge in range(np.uintp(start), np.uintp(stop)):
+        workspace.sources[edge] = _locate(workspace, code.column[edge], code.shift[edge], code.lifting)
 
 
 @inline
-def _is_codeword(workspace: Workspace, first: Any, column: Any, rows: int, lifting: int) -> bool:
-    for row in range(rows):
-        degree = first[row + 1] - first[row]
-        _locate_layer(workspace, column, first[row], degree, lifting)
-        for lane in range(0, lifting, LANES):
-            if unsatisfied(workspace.state, degree, workspace.sources, lane):
-                return False
-    return True
+def _pass_buffers(workspace: Workspace, code: _Code) -> None:
+    """Plan a layered iteration: each edge writes where the edge `degree` before it, in another layer, read."""
+    targets, edges = workspace.targets, len(code.column)
+    for j in range(code.degree):
+        targets[j] = targets[np.uintp(edges + j)]
+    for edge in range(edges):
+        c, shift = code.column[edge], code.shift[edge]
+        workspace.sources[edge] = _locate(workspace, c, shift, code.lifting)
+        targets[np.uintp(edge + code.degree)] = workspace.buffers[np.uintp(c)]
+        workspace.buffers[np.uintp(c)], workspace.rotations[np.uintp(c)] = targets[edge], shift
 
 
 @inline
-def _iterate(workspace: Workspace, first: Any, column: Any, rows: int, columns: int, lifting: int) -> None:
-    state, spares, keep = workspace.state, workspace.spares, v.splat(1, np.int16, LANES)
-    at = np.int64(0)
-    for row in range(rows):
-        start, degree = np.int64(first[row]), first[row + 1] - first[row]
+def _update_layers(workspace: Workspace, code: _Code) -> None:
+    state, lifting = workspace.state, code.lifting
+    for row in range(len(code.first) - 1):
+        start, degree = code.first[row], code.first[row + 1] - code.first[row]
         if degree == 0:
             continue
-        _locate_layer(workspace, column, start, degree, lifting)
-        lane = np.int64(0)
+        sources = v.window(workspace.sources, start, degree)
+        targets = v.window(workspace.targets, len(code.column) if state.flooding else start, degree)
+        at, lane = start * _whole_vectors(lifting), np.int64(0)
         while lane + LANES < lifting:
-            update_checks(state, degree, workspace.sources, spares, lane, lifting, at, v.splat(1, np.int16, 32))
-            at += degree * 32
-            lane += 32
+            update_checks(state, sources, targets, lane, lifting, at + lane * degree, v.splat(1, np.int16, WIDE))
+            lane += WIDE
         if lane < lifting:
-            update_checks(state, degree, workspace.sources, spares, lane, lifting, at, keep)
-            at += degree * LANES
-        for j in range(degree):
-            c, shift = np.uintp(column[np.uintp(start + j)]), workspace.shifts[np.uintp(start + j)]
-            if state.flooding:
+            update_checks(state, sources, targets, lane, lifting, at + lane * degree, v.splat(1, np.int16, LANES))
+        if state.flooding:
+            for j in range(degree):
+                bits, result = workspace.buffers[code.column[start + j]], targets[j] - code.shift[start + j]
                 for lane in range(0, lifting, LANES):
-                    defer(state, workspace.buffers[c] + lane, spares[j] + (lifting - shift) + lane)
-            else:
-                workspace.buffers[c], spares[j] = spares[j], workspace.buffers[c]
-                workspace.rotations[c] = shift
+                    defer(state, bits + lane, result + lifting + lane)
     if state.flooding:
-        for c in range(columns):
+        for c in range(code.columns):
             copy(state.posteriors, workspace.buffers[c], state.updated, workspace.buffers[c], lifting)
             _repeat(state.posteriors, workspace.buffers[c], lifting)
 
 
 @inline
-def _decide(workspace: Workspace, columns: int, lifting: int) -> None:
-    for c in range(columns):
-        start = _locate(workspace, c, np.int64(0), lifting)
-        for i in range(0, lifting, LANES):
+def _is_codeword(workspace: Workspace, code: _Code) -> bool:
+    for row in range(len(code.first) - 1):
+        start, stop = np.int64(code.first[row]), np.int64(code.first[row + 1])
+        _locate_edges(workspace, code, start, stop)
+        for lane in range(0, code.lifting, LANES):
+            if unsatisfied(workspace.state, v.window(workspace.sources, start, stop - start), lane):
+                return False
+    return True
+
+
+@inline
+def _decide(workspace: Workspace, code: _Code) -> None:
+    for c in range(code.columns):
+        start = _locate(workspace, c, np.int64(0), code.lifting)
+        for lane in range(0, code.lifting, LANES):
+            i = _inside(lane, code.lifting)
             negative = v.load(workspace.state.posteriors, start + i, LANES) < 0
-            v.store(workspace.bits, c * lifting + i, v.convert(negative, np.uint8))
+            v.store(workspace.bits, c * code.lifting + i, v.convert(negative, np.uint8))

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coding.ldpc.bp import rules
-from coding.ldpc.bp.check import State, aligned_zeros, copy, defer, make_state, unsatisfied, update_checks
-from coding.ldpc.bp.rules import LANES
+from coding.ldpc.bp.check import LANES, State, aligned_zeros, copy, defer, make_state, unsatisfied, update_checks
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.matrix import ParityCheck
 from phy import vector as v
@@ -47,14 +46,13 @@ def make_lanes(matrix: ParityCheck, settings: DecoderSettings) -> Lanes:
 @kernel(_nrt=False)
 def decode_lanes(lanes: Lanes, llrs: Llrs, bits: Bits, iterations: Ints, solved: NDArray[np.bool_]) -> None:
     """Decode [F, columns] LLRs into `bits`, `iterations` and `solved`."""
-    v.keep_loops_plain()
     state, (count, columns) = lanes.state, llrs.shape
     waiting, busy = 0, 0  # the next frame; one bit for each lane that holds a frame
     while waiting < count or busy:
         for lane in range(LANES):
             while waiting < count and not busy >> lane & 1:
                 _fill(lanes, lane, llrs[waiting])
-                iterations[waiting], solved[waiting] = 0, _lane_is_codeword(lanes, lane)
+                iterations[waiting], solved[waiting] = 0, not _failing(lanes, 1 << lane)
                 if solved[waiting] or state.iterations == 0:
                     _decide(state, lane, bits[waiting])
                 else:
@@ -94,18 +92,12 @@ def _decide(state: State, lane: int, bits: Bits) -> None:
 
 
 @inline
-def _lane_is_codeword(lanes: Lanes, lane: int) -> bool:
-    return not _failing(lanes, 1 << lane)
-
-
-@inline
 def _failing(lanes: Lanes, wanted: int) -> int:
     """Those of the wanted lanes, one bit each, in which some check fails."""
     failing = 0
     for row in range(len(lanes.first) - 1):
-        sources = lanes.sources[np.uintp(lanes.first[row]) :]
-        degree = lanes.first[row + 1] - lanes.first[row]
-        failing |= np.int64(unsatisfied(lanes.state, degree, sources, np.int64(0))) & wanted
+        sources = v.window(lanes.sources, lanes.first[row], lanes.first[row + 1] - lanes.first[row])
+        failing |= unsatisfied(lanes.state, sources, np.int64(0)) & wanted
         if failing == wanted:
             break
     return failing
@@ -117,14 +109,13 @@ def _iterate(lanes: Lanes, columns: int) -> None:
     if state.flooding:
         copy(state.updated, zero, state.posteriors, zero, columns * LANES)
     for row in range(len(lanes.first) - 1):
-        start, degree = np.int64(lanes.first[row]), lanes.first[row + 1] - lanes.first[row]
-        if degree == 0:
+        sources = v.window(lanes.sources, lanes.first[row], lanes.first[row + 1] - lanes.first[row])
+        if len(sources) == 0:
             continue
-        sources = lanes.sources[np.uintp(start) :]
         targets = lanes.spares if state.flooding else sources
-        update_checks(state, degree, sources, targets, zero, zero, start * LANES, keep)
+        update_checks(state, sources, targets, zero, zero, lanes.first[row] * LANES, keep)
         if state.flooding:
-            for j in range(degree):
+            for j in range(len(sources)):
                 defer(state, sources[j], targets[j])
     if state.flooding:
         copy(state.posteriors, zero, state.updated, zero, columns * LANES)

@@ -13,8 +13,6 @@ from coding.ldpc.bp.settings import DecoderSettings
 from phy import vector as v
 from phy.jit import by_class, inline
 
-LANES = 16
-
 # Fixed point: int16 in steps of 1/32. Posteriors saturate at an LLR of 1024 and messages at 32, so that
 # saturation does not unbalance the two, and the messages of a column do not outvote a pinned bit.
 UNIT = 32
@@ -64,8 +62,9 @@ def check_rule(settings: DecoderSettings) -> tuple[CheckRule, type[np.number]]:
 
 def _fixed_quantize(rule: Any, llrs: Any) -> Any:
     # Rounding away from zero keeps the sign of the faintest LLR. NaN becomes zero.
-    size = v.minimum(v.absolute(llrs) * UNIT + 0.999, MAX_POSTERIOR)
-    return v.convert(v.convert(v.select(llrs > 0, size, v.select(llrs < 0, -size, 0)), np.int32), np.int16)
+    size = v.minimum(v.maximum(v.absolute(llrs) * UNIT + 0.999, 0), MAX_POSTERIOR)
+    signed = v.bitcast(size, np.uint32) | v.bitcast(llrs, np.uint32) & 0x80000000
+    return v.convert(v.convert(v.bitcast(signed, np.float32), np.int32), np.int16)
 
 
 def _fixed_weigh(rule: Any, llrs: Any) -> Any:
@@ -124,6 +123,10 @@ quantize = _by_format(_fixed_quantize, _float_quantize)
 # (rule, LLRs, LLRs) -> LLRs
 add = _by_format(lambda rule, a, b: v.add_saturated(a, b), lambda rule, a, b: a + b)
 subtract = _by_format(lambda rule, a, b: v.subtract_saturated(a, b), lambda rule, a, b: a - b)
+# (rule, LLRs) -> int16 lanes that are negative, zero or positive with the LLRs
+signum = _by_format(
+    lambda rule, llrs: llrs, lambda rule, llrs: v.convert(llrs > 0, np.int16) - v.convert(llrs < 0, np.int16)
+)
 # (rule, LLRs) -> weights
 weigh = _by_format(_fixed_weigh, _float_weigh)
 # (rule, weights, weights) -> weights

@@ -37,7 +37,7 @@ def aligned_zeros(size: int, dtype: Any) -> NDArray[Any]:
 
 def make_state(settings: DecoderSettings, posteriors: int, messages: int, degree: int) -> State:
     """A state with room for so many posteriors and messages, and for checks up to `degree`."""
-    rule, dtype = rules.check_rule(settings)
+    rule, dtype = rules.check_rule(settings, WIDE)
     flooding = settings.schedule == "flooding"
     return State(
         rule,
@@ -52,7 +52,9 @@ def make_state(settings: DecoderSettings, posteriors: int, messages: int, degree
 
 
 @inline
-def update_checks(state: State, sources: Any, targets: Any, lane: int, period: int, at: int, keep: Any) -> None:
+def update_checks(
+    state: State, sources: Any, targets: Any, lane: int, period: int, at: int, keep: Any
+) -> None:
     """Send new messages from one check in each lane of `keep`, by a forward and a backward fold.
 
     Edge j reads its posteriors at `sources[j] + lane`. It writes them at `targets[j] + lane`, and again

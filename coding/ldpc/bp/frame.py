@@ -11,7 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coding.ldpc.bp import rules
-from coding.ldpc.bp.check import LANES, WIDE, State, aligned_zeros, copy, defer, make_state, unsatisfied, update_checks
+from coding.ldpc.bp.check import (
+    LANES,
+    WIDE,
+    State,
+    aligned_zeros,
+    copy,
+    defer,
+    make_state,
+    unsatisfied,
+    update_checks,
+)
 from coding.ldpc.bp.settings import DecoderSettings
 from phy import vector as v
 from phy.arrays import Bits, Ints, Llrs
@@ -26,6 +36,7 @@ class Workspace(NamedTuple):
     state: State
     buffers: Ints  # [columns] where each block column lies
     rotations: Ints  # [columns]
+    offsets: Ints  # [edges] where each edge starts within its column's buffer
     sources: Ints  # [edges] where each edge reads
     targets: Ints  # [edges + degree] where each edge writes, then the buffers that are left over
 
@@ -47,7 +58,7 @@ def make_workspace(
         aligned_zeros(columns * lifting + LANES, np.float32),
         aligned_zeros(columns * lifting + LANES, np.uint8),
         make_state(settings, (columns + degree) * _stride(lifting), edges * _whole_vectors(lifting), degree),
-        *(np.zeros(size, np.int64) for size in (columns, columns, edges, edges + degree)),
+        *(np.zeros(size, np.int64) for size in (columns, columns, edges, edges, edges + degree)),
     )
 
 
@@ -70,7 +81,9 @@ def decode_frame(
     degree = 0
     for row in range(rows):
         degree = max(degree, first[row + 1] - first[row])
-    code = _Code(v.window(first, 0, rows + 1), v.window(column, 0, first[rows]), shift, columns, lifting, degree)
+    code = _Code(
+        v.window(first, 0, rows + 1), v.window(column, 0, first[rows]), shift, columns, lifting, degree
+    )
     _start(workspace, code)
     iterations = 0
     while True:
@@ -80,6 +93,8 @@ def decode_frame(
         if workspace.state.flooding:
             _locate_edges(workspace, code, np.int64(0), len(code.column))
         else:
+            if iterations < 2:  # all iterations after the first have the same offsets
+                _pass_rotations(workspace, code)
             _pass_buffers(workspace, code)
         _update_layers(workspace, code)
         iterations += 1
@@ -133,16 +148,25 @@ def _repeat(posteriors: Any, start: int, lifting: int) -> None:
 
 
 @inline
-def _locate(workspace: Workspace, c: int, shift: int, lifting: int) -> int:
-    """Where bit `shift` of a block column lies."""
-    offset = shift - workspace.rotations[np.uintp(c)]
-    return workspace.buffers[np.uintp(c)] + (offset + lifting if offset < 0 else offset)
+def _offset(workspace: Workspace, c: np.uintp, bit: int, lifting: int) -> int:
+    """Where a bit of a block column lies in its buffer."""
+    offset = bit - workspace.rotations[c]
+    return offset + lifting if offset < 0 else offset
 
 
 @inline
 def _locate_edges(workspace: Workspace, code: _Code, start: int, stop: int) -> None:
     for edge in range(np.uintp(start), np.uintp(stop)):
-        workspace.sources[edge] = _locate(workspace, code.column[edge], code.shift[edge], code.lifting)
+        c = np.uintp(code.column[edge])
+        workspace.sources[edge] = workspace.buffers[c] + _offset(workspace, c, code.shift[edge], code.lifting)
+
+
+@inline
+def _pass_rotations(workspace: Workspace, code: _Code) -> None:
+    """Find each edge's offset from the rotation that the column's previous edge leaves."""
+    for edge in range(len(code.column)):
+        c, shift = np.uintp(code.column[edge]), code.shift[edge]
+        workspace.offsets[edge], workspace.rotations[c] = _offset(workspace, c, shift, code.lifting), shift
 
 
 @inline
@@ -152,10 +176,9 @@ def _pass_buffers(workspace: Workspace, code: _Code) -> None:
     for j in range(code.degree):
         targets[j] = targets[np.uintp(edges + j)]
     for edge in range(edges):
-        c, shift = code.column[edge], code.shift[edge]
-        workspace.sources[edge] = _locate(workspace, c, shift, code.lifting)
-        targets[np.uintp(edge + code.degree)] = workspace.buffers[np.uintp(c)]
-        workspace.buffers[np.uintp(c)], workspace.rotations[np.uintp(c)] = targets[edge], shift
+        c = np.uintp(code.column[edge])
+        held, workspace.buffers[c] = workspace.buffers[c], targets[edge]
+        workspace.sources[edge], targets[np.uintp(edge + code.degree)] = held + workspace.offsets[edge], held
 
 
 @inline
@@ -169,10 +192,14 @@ def _update_layers(workspace: Workspace, code: _Code) -> None:
         targets = v.window(workspace.targets, len(code.column) if state.flooding else start, degree)
         at, lane = start * _whole_vectors(lifting), np.int64(0)
         while lane + LANES < lifting:
-            update_checks(state, sources, targets, lane, lifting, at + lane * degree, v.splat(1, np.int16, WIDE))
+            update_checks(
+                state, sources, targets, lane, lifting, at + lane * degree, v.splat(1, np.int16, WIDE)
+            )
             lane += WIDE
         if lane < lifting:
-            update_checks(state, sources, targets, lane, lifting, at + lane * degree, v.splat(1, np.int16, LANES))
+            update_checks(
+                state, sources, targets, lane, lifting, at + lane * degree, v.splat(1, np.int16, LANES)
+            )
         if state.flooding:
             for j in range(degree):
                 bits, result = workspace.buffers[code.column[start + j]], targets[j] - code.shift[start + j]
@@ -198,7 +225,7 @@ def _is_codeword(workspace: Workspace, code: _Code) -> bool:
 @inline
 def _decide(workspace: Workspace, code: _Code) -> None:
     for c in range(code.columns):
-        start = _locate(workspace, c, np.int64(0), code.lifting)
+        start = workspace.buffers[c] + _offset(workspace, np.uintp(c), np.int32(0), code.lifting)
         for lane in range(0, code.lifting, LANES):
             i = _inside(lane, code.lifting)
             negative = v.load(workspace.state.posteriors, start + i, LANES) < 0

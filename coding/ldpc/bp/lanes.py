@@ -6,7 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coding.ldpc.bp import rules
-from coding.ldpc.bp.check import LANES, State, aligned_zeros, copy, defer, make_state, unsatisfied, update_checks
+from coding.ldpc.bp.check import (
+    LANES,
+    State,
+    aligned_zeros,
+    copy,
+    defer,
+    make_state,
+    unsatisfied,
+    update_checks,
+)
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.matrix import ParityCheck
 from phy import vector as v

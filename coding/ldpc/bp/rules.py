@@ -8,6 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coding.ldpc.bp.settings import DecoderSettings
 from phy import vector as v
@@ -19,6 +20,7 @@ UNIT = 32
 MAX_POSTERIOR = 32767
 MAX_MESSAGE = 32 * UNIT
 HALF_REACH = 42  # least loss against sum-product on the 5G codes from rate 1/5 to 8/9
+_ALMOST_ONE = int(np.float32(0.999).view(np.uint32))
 # Float32: e^−80 is still a normal number, and adding a message to 2^16 loses under 0.004.
 MAX_FLOAT_MESSAGE = 80.0
 MAX_FLOAT_LLR = 65536.0
@@ -37,7 +39,8 @@ class CorrectedMinSum(NamedTuple):
 class MinSum(NamedTuple):
     """max(scale × minimum − offset, 0)."""
 
-    shrink: int  # (1 − scale) × 2^16
+    # (1 − scale) × 2^16 in every lane: from a number, LLVM would make a multiplication of twice the width.
+    shrink: NDArray[np.uint16]
     offset: int  # in steps of 1/UNIT
 
 
@@ -50,21 +53,21 @@ class SumProduct(NamedTuple):
 CheckRule = CorrectedMinSum | MinSum | SumProduct
 
 
-def check_rule(settings: DecoderSettings) -> tuple[CheckRule, type[np.number]]:
-    """The rule that the settings ask for, and the type of its LLRs."""
+def check_rule(settings: DecoderSettings, lanes: int) -> tuple[CheckRule, type[np.number]]:
+    """The rule that the settings ask for, on vectors of up to `lanes`, and the type of its LLRs."""
     if settings.rule == "sum-product":
         return SumProduct(MAX_FLOAT_MESSAGE), np.float32
     if settings.scale is None and settings.offset is None:
         return CorrectedMinSum(HALF_REACH), np.int16
     shrink = min(round((1 - (settings.scale or 1)) * 2**16), 2**16 - 1)
-    return MinSum(shrink, round((settings.offset or 0) * UNIT)), np.int16
+    return MinSum(np.full(lanes, shrink, np.uint16), round((settings.offset or 0) * UNIT)), np.int16
 
 
 def _fixed_quantize(rule: Any, llrs: Any) -> Any:
     # Rounding away from zero keeps the sign of the faintest LLR. NaN becomes zero.
-    size = v.minimum(v.maximum(v.absolute(llrs) * UNIT + 0.999, 0), MAX_POSTERIOR)
-    signed = v.bitcast(size, np.uint32) | v.bitcast(llrs, np.uint32) & 0x80000000
-    return v.convert(v.convert(v.bitcast(signed, np.float32), np.int32), np.int16)
+    away = v.bitcast(v.bitcast(llrs, np.uint32) & 0x80000000 | _ALMOST_ONE, np.float32)
+    steps = v.minimum(v.maximum(llrs * UNIT + away, -MAX_POSTERIOR), MAX_POSTERIOR)
+    return v.convert(v.convert(v.select(llrs == llrs, steps, 0), np.int32), np.int16)
 
 
 def _fixed_weigh(rule: Any, llrs: Any) -> Any:
@@ -84,7 +87,8 @@ def _corrected_combine(rule: Any, a: Any, b: Any) -> Any:
 
 def _min_sum_message(rule: Any, weight: Any, signs: Any) -> Any:
     return _fixed_signed(
-        v.subtract_saturated(weight - v.multiply_high(weight, rule.shrink), rule.offset), signs
+        v.subtract_saturated(weight - v.multiply_high(weight, v.load(rule.shrink, 0, weight)), rule.offset),
+        signs,
     )
 
 

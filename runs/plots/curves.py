@@ -9,7 +9,7 @@ from phy.errors import InputError
 from runs.archive.grid import Label, label
 from runs.archive.results import Results
 from runs.experiment.schema import DEFAULTS, applies
-from runs.plots.canvas import STYLES
+from runs.plots.canvas import STYLES, style
 from runs.plots.labels import MEMORY, PREFERRED
 
 MAX_FACETS = 6
@@ -133,6 +133,14 @@ def facets_of(curves: list[Curve]) -> list[tuple[Identity, list[Curve]]]:
             stacklevel=2,
         )
     return facets[:MAX_FACETS]
+
+
+def style_of(curves: Sequence[Curve], index: int) -> dict[str, Any]:
+    """A marker of the curve's own, and the colour of all curves that agree in the first swept key."""
+    families = list(dict.fromkeys(curve.identity[:1] for curve in curves))
+    if len(families) == 1:
+        return style(index)
+    return style(index) | {"color": style(families.index(curves[index].identity[:1]))["color"]}
 
 
 def _spelling(value: Any) -> str:

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from phy.arrays import Floats
 from runs.archive.grid import Label
 from runs.archive.results import Results
-from runs.plots.canvas import label_axes, style
-from runs.plots.curves import Curve, numeric
+from runs.plots.canvas import label_axes
+from runs.plots.curves import Curve, numeric, style_of
 from runs.plots.labels import MEMORY, RATE_LABEL, axis_label, describe, value_label
 
 BAND = "95% confidence"
@@ -85,8 +85,8 @@ class XAxis:
         """Set the scale and the ticks."""
         if not self.numeric:
             names = [value_label(value, 20) for value in self.values]
-            slanted = len(names) * max(map(len, names)) > 36
-            ax.set_xticks(range(len(names)), names, **({"rotation": 25, "ha": "right"} if slanted else {}))
+            slant = 25 if len(names) * max(map(len, names)) > 36 else 0
+            ax.set_xticks(range(len(names)), names, rotation=slant, ha="right" if slant else "center")
             ax.set_xlim(-0.5, len(names) - 0.5)
             return
         values = np.sort(self.values)
@@ -117,13 +117,14 @@ def curve_label(curve: Curve, results: Results) -> str:
 def draw_measured(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis, quantity: Quantity) -> None:
     """Each curve with its confidence band. A missing point leaves a gap."""
     for index, curve in enumerate(curves):
-        rows, look, at = [results.rows[row] for row in curve.rows], style(index), x.places(curve.x, index)
+        rows = [results.rows[row] for row in curve.rows]
+        look, at = style_of(curves, index), x.places(curve.x, index)
         value, low, high = quantity.values(rows)
         computed = np.array([row["method"] == "ensemble" for row in rows])
         bounded = quantity.bounded(rows)
         value[bounded] = low[bounded] = np.nan
-        face = {"markerfacecolor": "white" if computed.any() and not np.any(value[~computed] >= 0) else None}
-        ax.plot(at, value, linestyle=x.line, label=curve_label(curve, results), zorder=3, **look, **face)
+        face = "white" if computed.any() and not np.any(value[~computed] >= 0) else None
+        ax.plot(at, value, linestyle=x.line, markerfacecolor=face, label=curve_label(curve, results), **look)
         marks = look | {"linestyle": "none", "zorder": 4}
         ax.plot(at[bounded], high[bounded], **marks | {"marker": _ARROW, "markersize": 22})
         ax.plot(at[bounded], high[bounded], **marks)

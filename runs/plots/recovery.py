@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from runs.archive.results import Results
-from runs.plots.canvas import label_axes, style
-from runs.plots.curves import Curve
+from runs.plots.canvas import label_axes
+from runs.plots.curves import Curve, style_of
 from runs.plots.measured import curve_label
 
 
@@ -24,10 +24,10 @@ def draw_recovery(ax: Axes, results: Results, curves: Sequence[Curve]) -> None:
             100 * share,
             drawstyle="steps-post",
             # Staggered, so that the markers of curves that coincide all show.
-            markevery=(2 + 20 * index // len(curves) % 20, 20),
+            markevery=(2 + 20 * index // len(curves), 20),
             markerfacecolor="white" if row["method"] == "ensemble" else None,
             label=curve_label(curve, results) + latency,
-            **style(index),
+            **style_of(curves, index),
         )
     ax.set(xlim=(-0.02, 1.02), ylim=(-3, 103))
     label_axes(ax, "Time (share of the $n = BT_s$ channel uses)", "Uncached bits recovered (%)")

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,15 +9,15 @@ from matplotlib.axes import Axes
 from phy.arrays import Floats
 from phy.errors import InputError
 from runs.archive.results import Results
-from runs.plots.canvas import DASHES, style
-from runs.plots.curves import Curve
-from runs.plots.labels import MEMORY, describe
+from runs.plots.canvas import DASHES
+from runs.plots.curves import Curve, style_of
+from runs.plots.labels import MEMORY, describe, value_label
 from runs.plots.measured import XAxis
 from runs.plots.memory import envelope_line
-from runs.theory.finite import error_reference
+from runs.theory.finite import error_reference, reference_codebook
 from runs.theory.limits import rate_at, why_no_theory
 
-_NAMES = {"theory": "theory", "normal": "normal approximation", "converse": "converse"}
+_NAMES = {"normal": "normal approximation", "converse": "converse"}
 _MOST_NAMED = 4  # more lines than this share one entry of the legend
 
 
@@ -32,7 +31,7 @@ def draw_theory(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis) -
             point = results.points[curve.rows[0]]
             line = envelope_line([rate_at(point, t) for t in range(point.network.users)], max(x.values))
         lines.append(line)
-    _draw(ax, curves, lines, "theory", x)
+    _draw(ax, curves, lines, ["theory"] * len(curves), "theory", x)
 
 
 def warn_of_no_theory(results: Results, rows: Sequence[int]) -> None:
@@ -44,7 +43,7 @@ def warn_of_no_theory(results: Results, rows: Sequence[int]) -> None:
 
 def draw_overlay(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis, kind: str) -> None:
     """A finite-length reference for the block error rate of each curve."""
-    lines, reasons = [], set()
+    lines, names, reasons = [], [], set()
     for index, curve in enumerate(curves):
         errors = np.full(len(curve.rows), np.nan)
         for place, row in enumerate(curve.rows):
@@ -53,12 +52,17 @@ def draw_overlay(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis, 
             except InputError as error:
                 reasons.add(str(error))
         lines.append(np.array([x.places(curve.x, index), errors]))
+        points = [results.points[row] for row in curve.rows]
+        codebooks = dict.fromkeys(value_label(reference_codebook(point)) for point in points)
+        names.append(_NAMES[kind] + (f" ({', '.join(codebooks)})" if kind == "normal" else ""))
     for reason in sorted(reasons):
         warnings.warn(f"the {_NAMES[kind]} is left out: {reason}", stacklevel=2)
-    _draw(ax, curves, lines, kind, x)
+    _draw(ax, curves, lines, names, kind, x)
 
 
-def _draw(ax: Axes, curves: Sequence[Curve], lines: list[Floats], kind: str, x: XAxis) -> None:
+def _draw(
+    ax: Axes, curves: Sequence[Curve], lines: list[Floats], names: list[str], kind: str, x: XAxis
+) -> None:
     """Thin lines with a small copy of their curve's marker. Curves with the same line share it."""
     owners: dict[bytes, list[int]] = {}
     for index, line in enumerate(lines):
@@ -67,8 +71,8 @@ def _draw(ax: Axes, curves: Sequence[Curve], lines: list[Floats], kind: str, x: 
     for first, *others in owners.values():
         named = 1 < len(owners) <= _MOST_NAMED and x.numeric
         name = _name([curves[index] for index in (first, *others)], curves) if named else ""
-        look: dict[str, Any] = style(first) | {"linewidth": 0.9, "markersize": 2.5, "linestyle": DASHES[kind]}
-        look["label"] = f"{_NAMES[kind]}: {name}" if name else _NAMES[kind]
+        look = style_of(curves, first) | {"linewidth": 0.9, "markersize": 2.5, "linestyle": DASHES[kind]}
+        look["label"] = f"{names[first]}: {name}" if name else names[first]
         at, value = lines[first]
         if x.numeric and len(at) > 1:
             # An envelope is marked at its corners, and not where the axis cuts it off.

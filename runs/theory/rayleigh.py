@@ -16,7 +16,8 @@ from phy.power import water_level, waterfill
 
 _REPLICAS = 8
 _STUDENT = 3.5  # two-sided 99% point at 7 degrees of freedom
-_LATTICE = (610, 377)  # consecutive Fibonacci numbers: the points and the step of a lattice in the square
+# Consecutive Fibonacci numbers: the points and the step of a lattice in the square.
+_LATTICE, _FINE_LATTICE = (610, 377), (2584, 1597)
 
 
 class Estimate(NamedTuple):
@@ -85,7 +86,8 @@ def _sample(t: int, pool: int, others: int) -> tuple[Floats, Floats]:
     of that excess among the users follows a shifted Kronecker sequence.
     """
     rng = np.random.default_rng(0)
-    points, step = _LATTICE
+    # With fewer users there is no split, and with more it averages out.
+    points, step = _FINE_LATTICE if 2 <= others <= 6 else _LATTICE
     lattice = np.arange(points)[:, None] * np.array([1, step]) / points
     u = ((lattice + rng.random((_REPLICAS, 1, 2))) % 1).reshape(-1, 2)
     # Crowd the points into the tails: at low SNR the rare strong states take all the power.

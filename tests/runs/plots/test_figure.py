@@ -84,7 +84,7 @@ def test_the_references_lie_around_the_ensemble(run_here):
     shell = "code.codebook=shell", "rate.epsilon=0.6", "stop.max_blocks=2000", "stop.errors=1e6"
     results = run_here(ENSEMBLE, "channel.block_length=[128, 256]", *shell)
     drawn = {k: v.get_ydata() for k, v in lines(plot(results, overlay="normal,converse").axes[0]).items()}
-    assert drawn["normal approximation"] == pytest.approx(drawn["computed (ensemble)"], rel=0.3)
+    assert drawn["normal approximation (shell)"] == pytest.approx(drawn["computed (ensemble)"], rel=0.3)
     assert np.all(0.2 * drawn["computed (ensemble)"] < drawn["converse"])
     assert np.all(drawn["converse"] < drawn["computed (ensemble)"])
 

@@ -168,7 +168,8 @@ def test_bad_arguments_are_named(options, message):
 def test_the_stated_error_covers_the_distance_to_a_finer_lattice(monkeypatch):
     cases = [(users, t, power) for users, t in [(3, 1), (3, 2), (8, 5)] for power in (1e-6, 1e-3, 0.1, 4)]
     points = [asymptotic_rate(users, t, power=power) for users, t, power in cases]
-    monkeypatch.setattr(rayleigh, "_LATTICE", (10946, 6765))
+    for lattice in ("_LATTICE", "_FINE_LATTICE"):
+        monkeypatch.setattr(rayleigh, lattice, (10946, 6765))
     monkeypatch.setattr(rayleigh, "_sample", cache(rayleigh._sample.__wrapped__))
     for (users, t, power), point in zip(cases, points, strict=True):
         fine = rayleigh.rayleigh_rate.__wrapped__(

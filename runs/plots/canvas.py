@@ -18,7 +18,7 @@ FONT = 8  # points
 
 # Colour only helps: the marker alone tells the curves of a panel apart.
 _COLOURS = ("#0b3c8c", "#e07b00", "#1a1a1a", "#2fa37a", "#a3195b", "#4a9fd8", "#7a5c00", "#8a8a8a")
-_MARKERS = ("o", "s", "D", "P", "X", "^", "v", "*")
+_MARKERS = ("o", "s", "D", ">", "P", "X", "^", "*")
 STYLES = len(_MARKERS)
 DASHES: dict[str, Any] = {"theory": (0, (5, 2.5)), "normal": (0, (5, 1.5, 1, 1.5)), "converse": (0, (1, 1.5))}
 

@@ -21,7 +21,7 @@ from runs.plots.labels import MEMORY, RATE_LABEL, axis_label, describe, value_la
 
 BAND = "95% confidence"
 COMPUTED = "hollow: computed, not simulated"
-BOUND = "no error seen: upper bound"
+BOUND = "upper bound: too few errors seen"
 
 _ARROW = MarkerStyle(Path([(0, -0.2), (0, -1), (-0.22, -0.7), (0, -1), (0.22, -0.7)], [1, 2, 1, 2, 2]))
 _LOWEST_BESIDE_COUNTS, _LOWEST = (
@@ -45,11 +45,7 @@ class Quantity:
         return 100 * values / [row["theory_rate"] or np.nan for row in rows] if self.relative else values
 
     def bounded(self, rows: Sequence[dict[str, Any]]) -> NDArray[np.bool_]:
-        """Where only the upper bound says anything.
-
-        That is at zero errors, and where a computed file error rate is far below what the deliveries could
-        show of unfinished queues, which are counted.
-        """
+        """Where the upper bound stands alone: at zero errors, or far above a computed estimate."""
         value, _, high = self.values(rows)
         return self.errors & (value < high / 100)
 
@@ -122,13 +118,14 @@ def draw_measured(ax: Axes, results: Results, curves: Sequence[Curve], x: XAxis,
         value, low, high = quantity.values(rows)
         computed = np.array([row["method"] == "ensemble" for row in rows])
         bounded = quantity.bounded(rows)
-        value[bounded] = low[bounded] = np.nan
+        value[bounded & (value == 0)] = low[bounded] = np.nan
         face = "white" if computed.any() and not np.any(value[~computed] >= 0) else None
         ax.plot(at, value, linestyle=x.line, markerfacecolor=face, label=curve_label(curve, results), **look)
         marks = look | {"linestyle": "none", "zorder": 4}
         ax.plot(at[bounded], high[bounded], **marks | {"marker": _ARROW, "markersize": 22})
         ax.plot(at[bounded], high[bounded], **marks)
-        ax.plot(at[computed], np.where(bounded, high, value)[computed], markerfacecolor="white", **marks)
+        for level in (value, np.where(bounded, high, np.nan)):
+            ax.plot(at[computed], level[computed], markerfacecolor="white", **marks)
         ax.vlines(at, low, high, color=look["color"], linewidth=0.7)
         if x.numeric:
             ax.fill_between(at, low, high, color=look["color"], alpha=0.18, linewidth=0)
@@ -163,8 +160,8 @@ def fit_range(
     for curve in curves:
         rows = [results.rows[row] for row in curve.rows]
         value, _, high = quantity.values(rows)
-        level = np.where(quantity.bounded(rows), high, value)
-        shown.append(level[level > 0])
+        level = np.where(value == 0, high, value)
+        shown.append(np.append(value[value > 0], high[quantity.bounded(rows)]))
         counted += [each for each, row in zip(level, rows, strict=True) if row["method"] == "simulated"]
     levels = np.concatenate(shown)
     if len(levels) == 0:

@@ -70,7 +70,9 @@ def test_zero_errors_is_a_bound_and_computed_points_are_hollow(run_here, tiny):
 
 
 def test_a_point_that_has_not_run_is_a_gap(run_here):
-    results = run_here(ENSEMBLE, "channel.block_length=[256, 512, 1024]", "stop.floor=0.01")
+    results = run_here(
+        ENSEMBLE, "channel.block_length=[256, 512, 1024]", "stop.floor=0.01", "stop.max_blocks=1000"
+    )
     waiting = [tally is None for tally in results.tallies]
     assert any(waiting)
     with pytest.warns(UserWarning, match="points have not run"):
@@ -128,7 +130,7 @@ def test_many_axes_are_parted_into_rows_and_keys_without_effect_repeat_no_curve(
 
 
 def test_categories_without_theory(run_here):
-    results = run_here(ENSEMBLE, SCHEMES, "channel.mean_gains=[1, 2, 3]")
+    results = run_here(ENSEMBLE, SCHEMES, "channel.mean_gains=[1, 2, 3]", "channel.block_length=16")
     with pytest.warns(UserWarning, match="mean_gains differ"):
         ax = plot(results).axes[1]
     assert [tick.get_text() for tick in ax.get_xticklabels()] == ["state-adaptive", "blockwise"]
@@ -163,3 +165,11 @@ def test_one_point_is_saved_with_its_name_as_text(run_here, tmp_path, suffix, st
 def test_bad_options_are_named(sweep, options, message):
     with pytest.raises(InputError, match=message):
         plot(sweep, **options)
+
+
+def test_an_unresolved_estimate_keeps_its_line_and_shows_its_bound(run_here):
+    results = run_here(ENSEMBLE, "channel.block_length=[32, 4096]")
+    ax, row = plot(results, y="bler").axes[0], results.rows[1]
+    assert 0 < row["bler"] < 1e-50 and row["bler_high"] > 0.01
+    assert {(4096, row["bler"]), (4096, row["bler_high"])} <= points(ax)
+    assert ax.get_ylim()[0] == 1e-15

@@ -51,6 +51,7 @@ def _comparisons(matrix: ParityCheck, aff3ct: Path | None, rounds: int) -> Itera
     min_sum, sum_product = peers.AFF3CT_MIN_SUM, peers.AFF3CT_SUM_PRODUCT
     cases = [
         ("main", matrix, _DEFAULT, min_sum, 16_000),
+        ("main, offset min-sum", matrix, replace(_DEFAULT, offset=0.4), min_sum, 16_000),
         ("main, sum-product", matrix, _SUM_PRODUCT, sum_product, 1_000),
         ("main as unstructured", replace(matrix, quasi_cyclic=None), _DEFAULT, min_sum, 8_000),
         ("PEG (1008, 504)", peg(1008, 504, 3), _DEFAULT, min_sum, 16_000),

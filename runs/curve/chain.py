@@ -15,7 +15,7 @@ from phy.arrays import Bits, Ints, Keys, Llrs
 from phy.jit import kernel
 from phy.noise import derive, fill_normal, random_bits
 
-_BATCH_BITS = 1 << 20  # enough to hide the interpreter, and to keep a decoder's lanes full
+_BATCH_BITS = 1 << 19  # enough to hide the interpreter; more would leave the processor's cache
 
 
 class Outcomes(NamedTuple):
@@ -51,8 +51,10 @@ class Chain:
             self.code, columns = _WholeMatrix(Encoder(code), settings), code.columns
         else:
             self.code, columns = StandardCode(*code, settings), code[1]
-        # The encoder takes 64 frames at once, and a decoder 16.
-        self.batch = min(_BATCH_BITS // columns // 64 * 64, 4096) or 16
+        # With frames in the lanes, a batch waits for its slowest frame, so it needs more of them.
+        unstructured = isinstance(code, ParityCheck) and code.quasi_cyclic is None
+        frames = _BATCH_BITS * (4 if unstructured else 1) // columns
+        self.batch = min(frames // 64 * 64, 4096) or 16  # the encoder takes 64 frames at once
         self._llrs = np.empty((self.batch, columns), np.float32)
 
     def twin(self) -> Self:

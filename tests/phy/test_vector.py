@@ -90,6 +90,15 @@ def test_float_operations_match_numpy():
     np.testing.assert_array_equal(out, expected)
 
 
+def test_a_window_is_a_slice_and_a_vector_can_give_the_width():
+    @numba.njit
+    def sums(x):
+        part = v.window(x, 3, 6)
+        return part.sum(), v.width(v.load(part, 1, v.load(x, 0, 4))), v.reduce_add(v.load(part, 1, 4))
+
+    assert sums(np.arange(10)) == (sum(range(3, 9)), 4, sum(range(4, 8)))
+
+
 def test_a_store_of_other_lanes_does_not_compile():
     with pytest.raises(numba.TypingError):
         numba.njit(lambda x: v.store(x, 0, v.splat(0, np.int16, 8)))(np.zeros(8, np.int8))

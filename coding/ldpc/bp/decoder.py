@@ -14,6 +14,7 @@ from phy.errors import InputError
 from phy.jit import kernel
 
 # From here on, lanes across a layer beat lanes across frames. Both give the same decisions.
+# At least LANES, so that no vector passes the end of a frame.
 MIN_LIFTING = 24
 
 

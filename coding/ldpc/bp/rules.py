@@ -64,7 +64,7 @@ def check_rule(settings: DecoderSettings, lanes: int) -> tuple[CheckRule, type[n
 
 
 def _fixed_quantize(rule: Any, llrs: Any) -> Any:
-    # Rounding away from zero keeps the sign of the faintest LLR. NaN becomes zero.
+    # Rounding away from zero keeps the sign of any LLR above 4e-5. NaN becomes zero.
     away = v.bitcast(v.bitcast(llrs, np.uint32) & 0x80000000 | _ALMOST_ONE, np.float32)
     steps = v.minimum(v.maximum(llrs * UNIT + away, -MAX_POSTERIOR), MAX_POSTERIOR)
     return v.convert(v.convert(v.select(llrs == llrs, steps, 0), np.int32), np.int16)

@@ -27,10 +27,10 @@ def command(
     ] = _DEFAULT.iterations,
     scale: Annotated[
         float | None,
-        typer.Option(metavar="X", help="Normalised min-sum, in place of the default correction."),
+        typer.Option(metavar="X", help="Use normalised min-sum with this factor."),
     ] = None,
     offset: Annotated[
-        float | None, typer.Option(metavar="LLR", help="Offset min-sum, in place of the default correction.")
+        float | None, typer.Option(metavar="LLR", help="Use offset min-sum with this offset.")
     ] = None,
     errors: Annotated[float, typer.Option(metavar="N", help="Frame errors that end a point.")] = 100,
     max_frames: Annotated[float, typer.Option(metavar="N", help="Frames that end a point.")] = 1_000_000,

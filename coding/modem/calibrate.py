@@ -21,7 +21,7 @@ from phy.errors import InputError
 MAX_BLOCK_LENGTH, MAX_EFFORT = 1 << 17, 100
 
 _ROUNDS = (1, 1, 2, 4, 8, 16)  # shares of the work; each round aims at the limits that the last one found
-_WORK = 2e9  # channel uses decoded at effort 1
+_WORK = 2.5e9  # channel uses decoded at effort 1
 _OVERHEAD = 100  # what a decode costs whatever its length, in channel uses
 _BATCH = 1 << 18  # channel uses
 _STIFFNESS = 10.0
@@ -29,12 +29,12 @@ _STREAMS = int.from_bytes(b"calibration")  # sets these random streams apart fro
 
 # construction, binary channel, several slots, share of the work
 _KINDS = (
-    ("coset", False, False, 0.27),
-    ("shortened", False, False, 0.36),
-    ("coset", False, True, 0.08),
-    ("shortened", False, True, 0.08),
-    ("shortened", True, False, 0.17),
-    ("coset", True, True, 0.04),
+    ("coset", False, False, 0.2),
+    ("shortened", False, False, 0.3),
+    ("coset", False, True, 0.06),
+    ("shortened", False, True, 0.05),
+    ("shortened", True, False, 0.36),
+    ("coset", True, True, 0.03),
 )
 
 

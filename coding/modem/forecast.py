@@ -20,6 +20,8 @@ from phy.jit import inline, kernel
 from phy.slots import DiscreteSlots
 
 
+_ANGLES = np.radians([8, 30, 55, 80])
+_RADIUS = 1.03  # makes up for the splits between these angles
 _LEAST_INFORMATION = 30  # bits; below this a user is seldom sent anything
 
 
@@ -32,7 +34,9 @@ class Forecast:
         _, self._widths, self._axes = (array[:, None] for array in self._view.palette.stacked)
         self._depths = self._view.depths(full=shortened)
         self.present = self._uses * self._view.sums(self._depths)
-        self._later = outlook.later and LaterSlots(outlook, palette, full=shortened)
+        self._later = outlook.later and LaterSlots(
+            outlook.later, outlook.present.uses, palette, full=shortened
+        )
         binary = isinstance(outlook.present, DiscreteSlots)
         self.family = "binary" if binary else "spread" if self._later else "block"
 
@@ -120,7 +124,8 @@ class Forecast:
 
     @cached_property
     def _moved(self) -> Floats:
-        served = self.present[INFORMATION] > _LEAST_INFORMATION
+        # On a binary channel all places are alike, and the order does not matter.
+        served = (self.present[INFORMATION] > _LEAST_INFORMATION) & (self.family != "binary")
         return 1 - np.where(served, self._ratios, 1).min(axis=2, keepdims=True)
 
     def _knots(self, *, unequal: bool | np.ndarray) -> Knots:
@@ -128,19 +133,18 @@ class Forecast:
         if not later:
             return predict(model, self.plain_features(unequal=unequal), self.present)
 
-        def given(z: float | Floats) -> Knots:
-            sums, uses = later.at(z)
+        # A quantile z is met in the likeliest way: the worst split of z² between noise and the coming states.
+        noise, states = np.outer(KNOTS, np.sin(_ANGLES)).ravel(), np.outer(KNOTS, np.cos(_ANGLES)).ravel()
+        lengths = []
+        for z, (sums, uses) in zip(_RADIUS * noise, later.at(tuple(_RADIUS * states)), strict=True):
             sums += self.present
-            return predict(model, features(sums, sums[COUNT] / ((self._uses + uses) * self._axes)), sums)
-
-        # Noise and the coming states share each quantile as their deviations do: the likeliest way to fail.
-        noise, states = given(0.0).tighter, 0.85 * later.deviation[INFORMATION]
-        total = np.hypot(noise, states)
-        looser, middle, tighter = (given(z * states / total).length(z * noise / total) for z in KNOTS)
+            inputs = features(sums, sums[COUNT] / ((self._uses + uses) * self._axes))
+            lengths.append(predict(model, inputs, sums).length(z))
+        looser, middle, tighter = np.reshape(lengths, (len(KNOTS), -1, *self._depths.shape)).min(axis=1)
         return Knots(
             middle,
-            np.maximum((looser - middle) / (KNOTS[1] - KNOTS[0]), noise / 2),
-            np.maximum((middle - tighter) / (KNOTS[2] - KNOTS[1]), noise / 2),
+            np.maximum((looser - middle) / (KNOTS[1] - KNOTS[0]), 0.5),
+            np.maximum((middle - tighter) / (KNOTS[2] - KNOTS[1]), 0.5),
         )
 
 

@@ -1,51 +1,72 @@
 """The law of what a codeword's coming slots will let through (ergodic delivery). Arrays are [F, C, G]."""
 
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
 import numpy as np
 
 from coding.modem.palette import Palette
-from coding.outlook import Outlook
-from phy.arrays import Floats
+from coding.outlook import Later
+from phy.arrays import Floats, Ints
 from phy.information import COUNT, INFORMATION
+
+_STEPS = 64  # of the grid, from no information to the most that a slot can bring
 
 
 class LaterSlots:
-    """The sums of `phy.information` over a binomial number of independent slots."""
+    """The sums of `phy.information` over a binomial number of independent slots of `uses`, [F], each."""
 
-    def __init__(self, outlook: Outlook, palette: Palette, *, full: bool):
-        later = outlook.later
-        assert later is not None
-        moments = []
-        for sample in later.samples:
-            view = palette.view(sample)
-            sums = view.sums(view.depths(full=full))[..., 0]
-            squares = sums * sums
-            moments.append([power.mean(axis=1) for power in (sums, squares, squares * sums)])
+    def __init__(self, later: Later, uses: Ints, palette: Palette, *, full: bool):
+        views = [palette.view(sample) for sample in later.samples]
+        self._later, self._samples = later, [view.sums(view.depths(full=full))[..., 0] for view in views]
+        moments = np.array([[sums.mean(axis=1), (sums**2).mean(axis=1)] for sums in self._samples])
         # A block that does not serve the group adds zero, which scales every raw moment alike.
-        served = later.probability[:, None, None]
-        first, second, third = served * np.array(moments)[later.kind].transpose(2, 3, 0, 4, 1)
-        blocks, uses = later.blocks[:, None, None], outlook.present.uses[:, None, None]
-        variance = np.maximum(second - first**2, 0)
-        self.mean = uses * blocks * first
-        self.deviation = uses * np.sqrt(blocks * variance)
-        self._uses = uses * blocks * served
+        served, blocks = later.probability[:, None, None], later.blocks[:, None, None]
+        first, second = served * moments[later.kind].transpose(2, 3, 0, 4, 1)
+        variance = np.maximum(second - first**2, 1e-12)
+        self._uses = uses[:, None, None]
+        self.mean = self._uses * blocks * first
+        self.deviation = self._uses * np.sqrt(blocks * variance)
+        self._mean_uses = self._uses * blocks * served
+        by_count = first[INFORMATION] ** 2 * (1 - served) / np.maximum(served, 1e-300)
+        self._count_share = np.minimum(by_count / variance[INFORMATION], 1)
 
-        first, second, third, variance = (moment[INFORMATION] for moment in (first, second, third, variance))
-        variance = np.maximum(variance, 1e-9)
-        self._skewness = (third - 3 * first * second + 2 * first**3) / np.sqrt(
-            np.maximum(blocks, 1) * variance**3
-        )
-        self._count_share = np.minimum(first**2 * (1 - served) / np.maximum(served, 1e-300) / variance, 1)
+    def at(self, quantiles: tuple[float, ...]) -> Iterator[tuple[Floats, Floats]]:
+        """For each z: the sums, [4, F, C, G], and the channel uses, if the information is at its quantile Q(z)."""
+        later, laws = self._later, [sums[INFORMATION].tobytes() for sums in self._samples]
+        columns = np.broadcast_arrays(later.kind, later.blocks[:, None], later.probability[:, None])
+        cases, case = np.unique(np.stack(columns, axis=-1).reshape(-1, 3), axis=0, return_inverse=True)
+        choices = self.mean.shape[2]
+        table = np.array([_quantiles(laws[int(k)], choices, int(n), p, quantiles) for k, n, p in cases])
+        for information in table[case.reshape(later.kind.shape)].transpose(2, 0, 3, 1):
+            share = np.minimum(self._uses * information / np.maximum(self.mean[INFORMATION], 1e-9), 1)
+            # Information falls short through fewer slots, and through worse ones.
+            slots = share**self._count_share
+            sums = self.mean * share
+            sums[COUNT] = self.mean[COUNT] * slots
+            yield sums, self._mean_uses * slots
 
-    def at(self, z: float | Floats) -> tuple[Floats, Floats]:
-        """The sums, [4, F, C, G], and the channel uses when the information is at its lower quantile Q(z)."""
-        # Wilson and Hilferty's quantile of a gamma law with the same three moments.
-        tilt = np.clip(self._skewness, -4, 4) / 6
-        step = z + tilt
-        shortfall = step - tilt * step**2 + tilt**2 * step**3 / 3
-        mean = self.mean[INFORMATION]
-        share = np.clip(1 - shortfall * self.deviation[INFORMATION] / np.maximum(mean, 1e-9), 0, 1)
-        # Information falls short through fewer slots, and through worse ones.
-        slots = share**self._count_share
-        sums = self.mean * share
-        sums[COUNT] = self.mean[COUNT] * slots
-        return sums, self._uses * slots
+
+@lru_cache(maxsize=1 << 14)
+def _quantiles(law: bytes, choices: int, blocks: int, probability: float, zs: tuple[float, ...]) -> Floats:
+    """Lower quantiles, [zs, C], of a sum of draws from equally likely values [samples, C], by convolution."""
+    values = np.frombuffer(law).reshape(-1, choices).T
+    errors = [math.erfc(z / math.sqrt(2)) / 2 for z in zs]
+    result = np.empty((len(zs), choices))
+    for choice, row in enumerate(values):
+        step = max(row.max(), 1e-12) / _STEPS
+        below, part = np.divmod(row / step, 1)
+        # Each value is shared between its two grid points, which keeps the mean.
+        places = np.concatenate([below, below + 1]).astype(np.int64)
+        single = probability * np.bincount(places, np.concatenate([1 - part, part])) / len(row)
+        single[0] += 1 - probability
+        grid = np.arange(len(single))
+        mean = single @ grid
+        reach = 6 * math.sqrt(blocks * single @ (grid - mean) ** 2) + 4 * _STEPS
+        # The convolution is circular, on a window around the mean that holds all the probability.
+        lowest, size = max(int(blocks * mean - reach), 0), 1 << math.ceil(math.log2(2 * reach))
+        total = np.roll(np.fft.irfft(np.fft.rfft(single, size) ** blocks), -lowest)
+        cumulative = np.cumsum(np.maximum(total, 0))
+        result[:, choice] = step * (lowest + np.interp(errors, cumulative, np.arange(size)))
+    return result

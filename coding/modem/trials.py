@@ -122,8 +122,8 @@ class Trials:
         if not self.binary:
             return GaussianSlots(uses, np.sqrt(rng.exponential(size=shape)) + 0j, 10 ** (decibels / 10))
         # A letter is disturbed with a probability; it is then erased, or replaced by a random one.
-        quality = 10 ** (decibels[:, None] / 30) * rng.exponential(size=shape)
-        disturbed = np.maximum(1 / (1 + quality) - 0.03, 0)[..., None]
+        quality = 10 ** ((decibels[:, None] - 2) / 15) * rng.exponential(size=shape)
+        disturbed = np.maximum(1 / (1 + quality) - 0.008, 0)[..., None]
         erased, bias = np.repeat(
             rng.uniform(-1.5, 2.5, (2, len(uses) // alike, 1, 1)).clip(0, 1), alike, axis=1
         )

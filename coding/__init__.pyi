@@ -9,6 +9,9 @@ from .ldpc.files import save_matrix as save_matrix
 from .ldpc.matrix import ParityCheck as ParityCheck
 from .ldpc.nr.code import NrCode as NrCode
 from .ldpc.peg import peg as peg
+from .modem.calibrate import calibrate as calibrate
+from .modem.calibration import Calibration as Calibration
+from .modem.code import LdpcCode as LdpcCode
 from .random.bounds import converse as converse
 from .random.bounds import normal_approximation as normal_approximation
 from .random.code import RandomCode as RandomCode

@@ -1,17 +1,20 @@
 """Channel outputs to bit LLRs, over the points that agree with the bits that a receiver knows."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from phy import vector as v
 from phy.arrays import Ints, Llrs
 from phy.constellation import Constellation
 from phy.errors import InputError
-from phy.jit import kernel
+from phy.jit import inline, kernel
 
 LIMIT = np.float32(80)  # the largest |LLR|; float32 holds e^87
-_CHUNK = 256  # samples whose distances are held at once
+_LANES = 32
+_CHUNK = 256  # samples that are prepared at once
 
 Labels = NDArray[np.uint16]
 Singles = NDArray[np.float32]
@@ -108,148 +111,122 @@ def demap_runs(
     stride. A sample was sent with the label `side` XOR a word that is zero but for its first `depth` bits.
     The LLR of that word's bit l in the run's sample i goes to `llrs[first LLR + l × stride + i]`.
     """
-    received = np.empty((2, _CHUNK), dtype=np.float32)
-    scratch = np.empty((2, _CHUNK), dtype=np.float32)
-    metrics = np.empty((values.shape[2], _CHUNK), dtype=np.float32)
+    parts = output.view(np.float32)
+    received, labels = np.zeros(2 * _CHUNK, dtype=np.float32), np.zeros(_CHUNK, dtype=np.int32)
+    metrics = np.empty(values.shape[2] * _LANES, dtype=np.float32)
     for run in range(len(runs)):
-        chosen, depth = runs[run, 3], runs[run, 4]
-        if depth == 0:
-            continue
-        width, per_symbol, gain = widths[chosen], axes[chosen], gains[run]
+        chosen, depth, gain = runs[run, 3], runs[run, 4], gains[run]
+        width, per_symbol, table = widths[chosen], axes[chosen], values[chosen]
         amplitude = np.hypot(gain.real, gain.imag)
-        turn = np.complex64(complex(gain.real / amplitude, -gain.imag / amplitude) if amplitude else 1)
-        summed = exact and depth > 1
-        samples = runs[run, 1] * per_symbol
+        cosine, sine = (gain.real / amplitude, gain.imag / amplitude) if amplitude else (1.0, 0.0)
+        samples, summed = runs[run, 1] * per_symbol if depth else 0, exact and depth > 1
         for start in range(0, samples, _CHUNK):
-            count = min(_CHUNK, samples - start)
-            labels = side[runs[run, 2] + start :]
-            _derotate(output[runs[run, 0] + start // per_symbol :], turn, per_symbol, count, received)
-            _distances(
-                received,
-                np.float32(amplitude),
-                values[chosen],
-                per_symbol,
-                width,
-                depth,
-                labels,
-                count,
-                scratch,
-                metrics,
+            count, first = min(_CHUNK, samples - start), runs[run, 0] + start // per_symbol
+            _derotate(
+                parts, first, count // per_symbol, np.float32(cosine), np.float32(sine), per_symbol, received
             )
-            if summed:
-                _likelihoods(metrics, 1 << depth, count, scratch)
-            for level in range(depth):
-                target = llrs[runs[run, 5] + level * runs[run, 6] + start :]
-                _ratio(metrics, depth, level, summed, count, scratch)
-                for i in range(count):
-                    llr = scratch[0, i]
-                    llr = LIMIT if llr > LIMIT else llr
-                    llr = -LIMIT if llr < -LIMIT else llr
-                    target[i] = -llr if labels[i] & np.uint16(1 << (width - 1 - level)) else llr
+            for i in range(count):
+                labels[i] = side[np.uintp(runs[run, 2] + start + i)]
+            for i in range(0, count, _LANES):
+                label = v.load(labels, i, _LANES)
+                nearest = _distances(
+                    received, i, label, np.float32(amplitude), table, per_symbol, width, depth, metrics
+                )
+                if summed:
+                    for word in range(0, _LANES << depth, _LANES):
+                        v.store(
+                            metrics,
+                            word,
+                            _exp_minus(v.minimum(v.load(metrics, word, _LANES) - nearest, LIMIT)),
+                        )
+                for level in range(depth):
+                    llr = v.minimum(v.maximum(_ratio(metrics, depth, level, summed), -LIMIT), LIMIT)
+                    llr = v.select((label & (1 << (width - 1 - level))) != 0, -llr, llr)
+                    target = runs[run, 5] + level * runs[run, 6] + start + i
+                    if i + _LANES <= count:
+                        v.store(llrs, target, llr)
+                    else:
+                        v.store(received, i, llr)
+                        for j in range(count - i):
+                            llrs[target + j] = received[i + j]
 
 
-@kernel
+@inline
 def _derotate(
-    output: NDArray[np.complex64], turn: np.complex64, axes: int, count: int, received: Singles
+    parts: Singles, first: int, count: int, cosine: np.float32, sine: np.float32, axes: int, received: Singles
 ) -> None:
-    if axes == 2:
-        for i in range(count // 2):
-            symbol = output[i] * turn
-            received[0, 2 * i] = symbol.real
-            received[0, 2 * i + 1] = symbol.imag
-    else:
-        for i in range(count):
-            symbol = output[i] * turn
-            received[0, i] = symbol.real
-            received[1, i] = symbol.imag
+    """Undo the channel's phase. Two axes stay interleaved; one gets its imaginary parts from `_CHUNK` on."""
+    whole = count & -_LANES if axes == 2 else 0
+    for i in range(0, whole, _LANES):
+        low, high = v.load(parts, 2 * (first + i), _LANES), v.load(parts, 2 * (first + i) + _LANES, _LANES)
+        a, b = v.evens(low, high), v.odds(low, high)
+        v.store(received, 2 * i, v.interleave(a * cosine + b * sine, b * cosine - a * sine))
+    for i in range(whole, count):
+        real, imaginary = parts[2 * (first + i)], parts[2 * (first + i) + 1]
+        received[axes * i] = real * cosine + imaginary * sine
+        received[2 * i + 1 if axes == 2 else _CHUNK + i] = imaginary * cosine - real * sine
 
 
-@kernel
+@inline
 def _distances(
     received: Singles,
+    i: int,
+    label: Any,
     amplitude: np.float32,
     values: Singles,
     axes: int,
     width: int,
     depth: int,
-    labels: Labels,
-    count: int,
-    scratch: Singles,
     metrics: Singles,
-) -> None:
-    """`metrics[u, i]`: the squared distance to the point whose label is u, then sample i's known bits."""
-    known = (1 << (width - depth)) - 1
+) -> Any:
+    """For each value of the unknown bits, the squared distances to the points that agree; gives the least."""
+    patterns = 1 << (width - depth)
+    known, nearest = label & (patterns - 1), v.splat(np.inf, np.float32, _LANES)
     for word in range(1 << depth):
-        candidates = word << (width - depth)
+        distance = v.splat(0, np.float32, _LANES)
         for part in range(3 - axes):
-            if known:
-                for i in range(count):
-                    scratch[0, i] = values[part, np.uint32(candidates | (labels[i] & known))]
-            value = values[part, candidates]
-            for i in range(count):
-                error = received[part, i] - amplitude * (scratch[0, i] if known else value)
-                metrics[word, i] = error * error + (metrics[word, i] if part else np.float32(0))
+            point = v.splat(values[part, np.uintp(word * patterns)], np.float32, _LANES)
+            for pattern in range(1, patterns):
+                point = v.select(known == pattern, values[part, np.uintp(word * patterns + pattern)], point)
+            error = v.load(received, part * _CHUNK + i, _LANES) - point * amplitude
+            distance += error * error
+        v.store(metrics, word * _LANES, distance)
+        nearest = v.minimum(nearest, distance)
+    return nearest
 
 
-@kernel
-def _likelihoods(metrics: Singles, words: int, count: int, scratch: Singles) -> None:
-    """Squared distances to likelihoods, relative to the nearest point's."""
-    for i in range(count):
-        scratch[0, i] = np.inf
-    for word in range(words):
-        for i in range(count):
-            scratch[0, i] = metrics[word, i] if metrics[word, i] < scratch[0, i] else scratch[0, i]
-    for word in range(words):
-        for i in range(count):
-            excess = metrics[word, i] - scratch[0, i]
-            metrics[word, i] = _exp_minus(excess if excess < LIMIT else LIMIT)
+@inline
+def _ratio(metrics: Singles, depth: int, level: int, summed: bool) -> Any:
+    """One level's LLRs, from likelihoods if `summed`, else from squared distances."""
+    bit = 1 << (depth - 1 - level)
+    zero, one = v.load(metrics, 0, _LANES), v.load(metrics, bit * _LANES, _LANES)
+    for rest in range(1, 1 << (depth - 1)):
+        word = rest + (rest & -bit)  # the other bits, with a zero put in at this level
+        a, b = v.load(metrics, word * _LANES, _LANES), v.load(metrics, (word + bit) * _LANES, _LANES)
+        zero, one = (zero + a, one + b) if summed else (v.minimum(zero, a), v.minimum(one, b))
+    return _log(zero / one) if summed else one - zero
 
 
-@kernel
-def _ratio(metrics: Singles, depth: int, level: int, summed: bool, count: int, scratch: Singles) -> None:
-    """One level's LLRs into `scratch[0]`, from likelihoods if `summed`, else from squared distances."""
-    for bit in range(2):
-        for i in range(count):
-            scratch[bit, i] = 0 if summed else np.inf
-    for word in range(1 << depth):
-        bit = (word >> (depth - 1 - level)) & 1
-        if summed:
-            for i in range(count):
-                scratch[bit, i] += metrics[word, i]
-        else:
-            for i in range(count):
-                scratch[bit, i] = metrics[word, i] if metrics[word, i] < scratch[bit, i] else scratch[bit, i]
-    if summed:
-        for i in range(count):
-            scratch[0, i] = _log(scratch[0, i] / scratch[1, i])
-    else:
-        for i in range(count):
-            scratch[0, i] = scratch[1, i] - scratch[0, i]
-
-
-# The C library's exp and log would keep the loops above from being vectorised.
-_LN2 = np.float32(np.log(2))
-_EXP = tuple(np.float32(1 / factorial) for factorial in (1, 1, 2, 6, 24, 120))
-_ATANH = tuple(np.float32(2 / odd) for odd in (1, 3, 5, 7))
+_LN2 = float(np.log(2))
 _ROOT_HALF = int(np.float32(0.5**0.5).view(np.int32))
 
 
-@kernel
-def _exp_minus(x: np.float32) -> np.float32:
+@inline
+def _exp_minus(x: Any) -> Any:
     """e^(−x) for 0 ≤ x ≤ 87, to a relative 1e-5."""
-    halvings = np.int32(x * (np.float32(1) / _LN2) + np.float32(0.5))
-    r = np.float32(halvings) * _LN2 - x
-    series = _EXP[0] + r * (_EXP[1] + r * (_EXP[2] + r * (_EXP[3] + r * (_EXP[4] + r * _EXP[5]))))
-    return series * np.int32((127 - halvings) << 23).view(np.float32)
+    halvings = v.convert(x * (1 / _LN2) + 0.5, np.int32)
+    r = v.convert(halvings, np.float32) * _LN2 - x
+    square = r * r
+    series = 1 + r + square * (1 / 2 + r * (1 / 6) + square * (1 / 24 + r * (1 / 120)))
+    return series * v.bitcast((127 - halvings) << 23, np.float32)
 
 
-@kernel
-def _log(x: np.float32) -> np.float32:
+@inline
+def _log(x: Any) -> Any:
     """ln x for a positive normal x, to 1e-5."""
-    pattern = np.float32(x).view(np.int32)
-    exponent = np.int32(np.int32(pattern - _ROOT_HALF) >> 23)
-    mantissa = np.int32(pattern - (exponent << 23)).view(np.float32)  # from √½ to √2
-    s = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
+    pattern = v.bitcast(x, np.int32)
+    exponent = (pattern - _ROOT_HALF) >> 23
+    mantissa = v.bitcast(pattern - (exponent << 23), np.float32)  # from √½ to √2
+    s = (mantissa - 1) / (mantissa + 1)
     square = s * s
-    series = _ATANH[0] + square * (_ATANH[1] + square * (_ATANH[2] + square * _ATANH[3]))
-    return np.float32(exponent) * _LN2 + s * series
+    return v.convert(exponent, np.float32) * _LN2 + s * (2 + square * (2 / 3 + square * (2 / 5)))

@@ -5,10 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from phy import vector as v
 from phy.arrays import Bits, Ints, Llrs
-from phy.jit import kernel
+from phy.jit import inline, kernel
 
 Order = NDArray[np.int32]
+_LANES = 16  # most bits of an order come in long runs, which move a vector at a time
 
 
 def interleaved(mixed: Ints, sent: Ints) -> Order:
@@ -34,12 +36,12 @@ def to_stream(words: Bits, order: Order | None, rows: Ints, sent: Ints) -> Bits:
     return stream
 
 
-def to_words(stream: Llrs, order: Order | None, rows: Ints, received: Ints) -> Llrs:
+def to_words(stream: Llrs, order: Order | None, rows: Ints, received: Ints, sent: Ints) -> Llrs:
     """The inverse of `to_stream`, with zeros for all but the first `received` of the stream."""
     if order is None:
         return stream
-    words = np.zeros(stream.shape, dtype=np.float32)
-    _scatter(stream, order, rows, received, words)
+    words = np.empty_like(stream)
+    _scatter(stream, order, rows, received, sent, words)
     return words
 
 
@@ -64,29 +66,55 @@ def _sort_by_knowers(sources: Order, sent: Ints, bits: Ints, order: Order, unkno
         # Each pass takes the bits that the users with the next longer message are the first not to know.
         low, place = -1, 0
         while place < sent[f]:
-            high = 1 << 62
+            high = (1 << 31) - 1
             for size in sizes:
                 high = size if max(low, 0) < size < high else high
-            for bit in range(sent[f]):
-                if low <= source[bit] < high:
-                    target[np.uint32(place)] = bit
-                    place += 1
+            for first in range(0, sent[f], _LANES):
+                if first + _LANES <= sent[f]:
+                    block = v.load(source, first, _LANES)
+                    taken = v.mask_bits((block >= low) & (block < high))
+                    if taken == (1 << _LANES) - 1:
+                        v.store(target, place, v.iota(np.int32, _LANES) + first)
+                        place += _LANES
+                    if taken == 0 or taken == (1 << _LANES) - 1:
+                        continue
+                for bit in range(first, min(first + _LANES, sent[f])):
+                    if low <= source[bit] < high:
+                        target[place] = bit
+                        place += 1
             for user in range(len(sizes)):
                 unknown[f, user] = place if sizes[user] >= high else unknown[f, user]
             low = high
 
 
+@inline
+def _is_run(places: Order, first: int, end: int) -> bool:
+    if first + _LANES > end:
+        return False
+    return v.mask_bits(v.load(places, first, _LANES) != v.iota(np.int32, _LANES) + places[first]) == 0
+
+
 @kernel
 def _gather(words: Bits, order: Order, rows: Ints, sent: Ints, stream: Bits) -> None:
     for r in range(len(rows)):
-        word, places, target = words[r], order[rows[r]], stream[r]
-        for place in range(sent[r]):
-            target[place] = word[np.uint32(places[place])]
+        word, places, target, end = words[r], order[rows[r]], stream[r], sent[r]
+        for first in range(0, end, _LANES):
+            if _is_run(places, first, end):
+                v.store(target, first, v.load(word, places[first], _LANES))
+            else:
+                for place in range(first, min(first + _LANES, end)):
+                    target[place] = word[np.uint32(places[place])]
 
 
 @kernel
-def _scatter(stream: Llrs, order: Order, rows: Ints, received: Ints, words: Llrs) -> None:
+def _scatter(stream: Llrs, order: Order, rows: Ints, received: Ints, sent: Ints, words: Llrs) -> None:
     for r in range(len(rows)):
-        source, places, word = stream[r], order[rows[r]], words[r]
-        for place in range(received[r]):
-            word[np.uint32(places[place])] = source[place]
+        source, places, word, end = stream[r], order[rows[r]], words[r], received[r]
+        for bit in range(sent[r]):
+            word[bit] = 0
+        for first in range(0, end, _LANES):
+            if _is_run(places, first, end):
+                v.store(word, places[first], v.load(source, first, _LANES))
+            else:
+                for place in range(first, min(first + _LANES, end)):
+                    word[np.uint32(places[place])] = source[place]

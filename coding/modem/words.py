@@ -19,7 +19,7 @@ class Words:
 
     def __init__(self, binary: BinaryCode, layout: Layout, k: Ints, depths: Ints, planned: Ints | None):
         self.binary, self.layout, self.k = binary, layout, k.ravel()
-        self._count = k.shape[1]
+        self._count, self._interleaved = k.shape[1], planned is not None
         self._depths = np.maximum(depths, planned is None)
         self._starts, lengths = layout.extents(self._depths)
         self.planned = self.sent = lengths.ravel()
@@ -47,12 +47,13 @@ class Words:
         return self.layout.labels(stream, self.runs(rows, stream.shape[1])[1])
 
     def blank(self, rows: Ints) -> Llrs:
-        """Room for the chosen words' LLRs."""
-        return np.zeros((len(rows), self.sent[rows].max()), dtype=np.float32)
+        """Room for the chosen words' LLRs. Only a word of several slots can have bits that never come."""
+        room = np.zeros if self._interleaved else np.empty
+        return room((len(rows), self.sent[rows].max()), dtype=np.float32)
 
     def decode(self, rows: Ints, stream: Llrs, received: Ints, unknown: Ints, known: Bits | None) -> Decoded:
         """The chosen words' information bits, from the first `received` LLRs in the order of sending."""
-        llrs = to_words(stream, self.order, rows, received)
+        llrs = to_words(stream, self.order, rows, received, self.sent[rows])
         return self.binary.decode(llrs, self.k[rows], self.planned[rows], self.sent[rows], unknown, known)
 
     def describe(self, frame: int) -> str:

@@ -15,7 +15,11 @@ from phy.transmit import transmit
 from runs.link.plan import Plan
 
 # Codewords move through the link in pieces of about this size, which bounds the memory.
-_PIECE_USES, _PIECE_BITS = 1 << 18, 1 << 24
+_PIECE_USES, _PIECE_BITS = 1 << 17, 1 << 24
+
+# Freeing one large block makes glibc keep such blocks from then on. Otherwise it returns each piece's arrays
+# to the system, and mapping them again takes a tenth of the link's time.
+np.empty(31 << 20, np.uint8)
 
 # Applied to the messages, [F, G, M], on both sides: this is where `deliver` appends its CRC.
 Framing = Callable[[Messages], Messages]
@@ -39,14 +43,16 @@ class Reception:
     decoded: Decoded
 
 
-def pieces(plan: Plan) -> Iterator[Plan]:
-    """The plan's codewords, a bounded number at a time."""
-    uses, bits = np.diff(plan.frames.first_symbol()).max(), plan.frames.bits.max() * plan.frames.bits.shape[1]
+def pieces(plan: Plan) -> Iterator[tuple[Ints, Plan]]:
+    """The plan's codewords and their indices, a bounded number at a time.
+
+    A piece's arrays are padded to its longest message, so messages of like lengths go together.
+    """
+    longest = plan.frames.bits.max(axis=1)
+    uses, bits = np.diff(plan.frames.first_symbol()).max(), longest.max() * plan.frames.bits.shape[1]
     most = max(min(_PIECE_USES // uses, _PIECE_BITS // bits), 1)
-    if len(plan) <= most:
-        yield plan
-    else:
-        yield from map(plan.take, np.array_split(np.arange(len(plan)), -(-len(plan) // most)))
+    for frames in np.array_split(np.argsort(longest, kind="stable"), -(-len(plan) // most)):
+        yield frames, plan.take(frames)
 
 
 def send(

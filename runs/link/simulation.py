@@ -31,20 +31,17 @@ class Simulation:
             for user, cache in enumerate(caches)
             if isinstance(cache, Library)
         ]
-        wrong, iterations, spent = [], [], 0.0
-        for piece in carry.pieces(plan):
+        wrong, iterations, spent = np.empty(plan.frames.bits.shape), np.empty_like(plan.frames.bits), 0.0
+        for frames, piece in carry.pieces(plan):
             sent = carry.send(self.code, piece, library)
             spent += energy(piece.frames.slots, sent.symbols)
-            wrong.append(np.empty_like(piece.frames.bits))
-            iterations.append(np.empty_like(piece.frames.bits))
             for position, output in enumerate(carry.listen(piece, sent.symbols)):
                 decoded = carry.receive(sent.codebooks, piece, position, caches, output).decoded
                 for download in downloads:
                     download.store(piece.requests, position, decoded.bits)
-                wrong[-1][:, position] = carry.bit_errors(sent.messages, decoded, piece, position)
-                iterations[-1][:, position] = decoded.iterations
-        bit_errors = np.concatenate(wrong, dtype=np.float64)
-        outcome = Outcome(np.sign(bit_errors), bit_errors, np.concatenate(iterations), spent)
+                wrong[frames, position] = carry.bit_errors(sent.messages, decoded, piece, position)
+                iterations[frames, position] = decoded.iterations
+        outcome = Outcome(np.sign(wrong), wrong, iterations, spent)
         counter.add(plan, outcome, chosen, trials.phase.blocks)
         if isinstance(library, Library):
             for user, download in enumerate(downloads):

@@ -91,7 +91,7 @@ class Transfer:
         lost = []
         while backlog.any():
             if plan := self._plan(queues, backlog):
-                lost += [self._carry(piece, library, caches, downloads) for piece in carry.pieces(plan)]
+                lost += [self._carry(piece, library, caches, downloads) for _, piece in carry.pieces(plan)]
             if self.cost.blocks - self._last_success.blocks > _HOPELESS_BLOCKS:
                 raise Stalled(f"no message got through in {_HOPELESS_BLOCKS:,} blocks")
         if not any(each.lengths.any() for each in lost):

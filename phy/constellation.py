@@ -64,13 +64,13 @@ class Constellation:
     def shaped(cls, size: int, mass: float, gap: float = 1.0) -> Self:
         """Gray square QAM whose axis holds equally spaced quantiles of a truncated Gaussian.
 
-        `mass` is the share of the Gaussian that is kept; at 0 the spacing is uniform, as in `named`. `gap` then
-        scales the distance between the points that differ in an axis's last bit, which weakens that bit in
-        favour of the others.
+        `mass` is the share of the Gaussian that is kept; at 0 the spacing is uniform, as in `named`. `gap`
+        then scales the distance between the points that differ in an axis's last bit, which weakens that bit
+        in favour of the others.
         """
         if size not in NAMES.values() or size == 2 or not (0 <= mass <= 1 and 0 < gap <= 1):
             raise InputError(
-                f"shaping needs 4, 16 ... 1024 points and a mass and gap up to 1, not {size}, {mass} and {gap}"
+                f"shaping needs 4, 16 ... 1024 points and a mass and gap up to 1, not {size}, {mass}, {gap}"
             )
         rank = np.arange(round(size**0.5))
         levels = (rank + 0.5) / rank.size - 0.5

@@ -121,7 +121,7 @@ def refit(calibration: Calibration, counts: dict[str, Counts]) -> Calibration:
 def _batches(
     block_lengths: tuple[int, int], work: float, rng: np.random.Generator
 ) -> Iterator[tuple[float, int, int]]:
-    """Length, settings and repeats of batches that cover the lengths. Long words, being dear, get more time."""
+    """Length, settings and repeats of each batch. Long words, being dear, get more of the time."""
     shortest, longest = block_lengths
     bands = math.ceil(math.log2(longest / shortest)) + 1
     lengths = np.geomspace(shortest, longest, bands)

@@ -22,10 +22,27 @@ from phy.errors import InputError
 class LdpcCode:
     """A binary code on a constellation, built so that each receiver's cache lowers its rate.
 
-    `shortened` sends one codeword of the zero-padded XOR payload; `coset` sends the XOR of a codeword for each
-    message. `constellation` is `auto` (chosen for each frame), a name from `bpsk`, `qpsk`, `qam16` ...
-    `qam1024`, a `Constellation`, any CommPy `Modem`, or a list of these to choose from; discrete channels ignore
-    it. `calibration`, a `Calibration` or its file's bytes, guides the choice of sizes and constellations.
+    `shortened` sends one codeword of the zero-padded XOR payload; `coset` sends the XOR of a codeword for
+    each message. `constellation` is `auto` (chosen for each frame), a name from `bpsk`, `qpsk`, `qam16` ...
+    `qam1024`, a `Constellation`, any CommPy `Modem`, or a list of these to choose from; discrete channels
+    ignore it. `calibration`, a `Calibration` or its file's bytes, guides the sizes and constellations.
+
+    Here two users get 60 and 20 bits in 64 channel uses, and the second decodes with the first one's message:
+
+    >>> from coding import Frames, Messages, NrCode
+    >>> from phy.slots import GaussianSlots
+    >>> from phy.transmit import transmit
+    >>> slots = GaussianSlots(np.array([64]), np.array([[2.0, 0.8j]]), np.array([1.0]))
+    >>> frames = Frames.single(slots, np.array([[60, 20]]), np.array([7], np.uint64))
+    >>> codebooks = LdpcCode(NrCode(), construction="coset").codebooks(frames)
+    >>> parts = np.random.default_rng(1).integers(0, 2, (1, 2, 60), dtype=np.uint8)
+    >>> parts[0, 1, 20:] = 0
+    >>> symbols = codebooks.encode(Messages(parts, parts[:, 0] ^ parts[:, 1]))
+    >>> second, cached = np.array([1]), parts * np.uint8([[1], [0]])
+    >>> output = transmit(slots, symbols, second, np.array([8], np.uint64))
+    >>> decoded = codebooks.decode(output, second, Messages(cached, cached[:, 0]))
+    >>> np.array_equal(decoded.bits, parts[:, 1])
+    True
     """
 
     def __init__(

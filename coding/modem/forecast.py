@@ -19,7 +19,6 @@ from phy.information import COUNT, INFORMATION
 from phy.jit import inline, kernel
 from phy.slots import DiscreteSlots
 
-
 _ANGLES = np.radians([8, 30, 55, 80])
 _RADIUS = 1.03  # makes up for the splits between these angles
 _LEAST_INFORMATION = 30  # bits; below this a user is seldom sent anything
@@ -88,7 +87,7 @@ class Forecast:
         return choice
 
     def planned(self, bits: Ints, choice: Ints) -> Ints | None:
-        """For words of several slots, [2, F, G]: coded bits that nearly always come, and those to design for."""
+        """For words of several slots, [2, F, G]: the coded bits that are sure, and those to design for."""
         if not self._later:
             return None
         chosen = np.arange(len(choice)), choice

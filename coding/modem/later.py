@@ -33,7 +33,7 @@ class LaterSlots:
         self._count_share = np.minimum(by_count / variance[INFORMATION], 1)
 
     def at(self, quantiles: tuple[float, ...]) -> Iterator[tuple[Floats, Floats]]:
-        """For each z: the sums, [4, F, C, G], and the channel uses, if the information is at its quantile Q(z)."""
+        """For each z: the sums, [4, F, C, G], and the uses when the information is at its quantile Q(z)."""
         later, laws = self._later, [sums[INFORMATION].tobytes() for sums in self._samples]
         columns = np.broadcast_arrays(later.kind, later.blocks[:, None], later.probability[:, None])
         cases, case = np.unique(np.stack(columns, axis=-1).reshape(-1, 3), axis=0, return_inverse=True)

@@ -30,13 +30,14 @@ class Layout:
         self._values, self._widths, self._axes = palette.stacked
         self.frame = np.repeat(np.arange(len(choice)), np.diff(frames.first_slot))  # [S]
         self.axes = self._axes[choice[self.frame]]  # [S]
-        uses = frames.slots.uses
-        first = offsets(uses)[:-1]
+        uses, self._first_slot = frames.slots.uses, np.ascontiguousarray(frames.first_slot, np.int64)
+        bounds = offsets(uses)
+        first = bounds[:-1]
         # Labels have room for two samples a symbol.
         self._runs = run_table(first, uses, 2 * first, choice[self.frame], 0, 0, uses * self.axes)
-        self._scrambler = np.empty(2 * uses.sum() + 3, dtype=np.uint16)
+        self._scrambler = np.empty(2 * bounds[-1] + 3, dtype=np.uint16)
         keys = np.ascontiguousarray(frames.keys, np.uint64)
-        _scramble(keys, 2 * frames.first_symbol(), self._widths[choice], self._scrambler)
+        _scramble(keys, 2 * bounds[self._first_slot], self._widths[choice], self._scrambler)
 
     def extents(self, depths: Ints) -> tuple[Ints, Ints]:
         """Where each slot starts in each of W words, [S, W], and the words' lengths, [F, W]."""
@@ -45,11 +46,12 @@ class Layout:
         bounds = before[self.frames.first_slot]
         return before[:-1] - bounds[self.frame], np.diff(bounds, axis=0)
 
-    def runs(self, slots: Ints, depths: Ints, first_bits: Ints) -> Ints:
-        """Runs over whole slots, for words whose bits for them start at these places of a flat array."""
-        runs = self._runs[slots]
-        runs[:, DEPTH], runs[:, BIT] = depths, first_bits
-        return runs
+    def runs(self, rows: Ints, depths: Ints, starts: Ints, width: int) -> tuple[Ints, Ints]:
+        """The slots of the chosen words, and their runs in an array [rows, width].
+
+        `depths` and `starts` are [S, W], and word w of frame f is row f W + w.
+        """
+        return _word_runs(self._runs, self._first_slot, rows, depths, starts, width)
 
     def labels(self, words: Bits | None = None, runs: Ints | None = None) -> Labels:
         """The scrambler XOR the words."""
@@ -90,6 +92,25 @@ class Layout:
         return (
             (logs[:, :, 0] - logs[:, :, 1]).clip(-LIMIT, LIMIT).reshape(-1, logs.shape[3]).astype(np.float32)
         )
+
+
+@kernel
+def _word_runs(
+    by_slot: Ints, first_slot: Ints, rows: Ints, depths: Ints, starts: Ints, width: int
+) -> tuple[Ints, Ints]:
+    words, count = depths.shape[1], 0
+    for row in rows:
+        count += first_slot[row // words + 1] - first_slot[row // words]
+    slots, runs, run = np.empty(count, np.int64), np.empty((count, by_slot.shape[1]), np.int64), 0
+    for index, row in enumerate(rows):
+        frame, word = divmod(row, words)
+        for slot in range(first_slot[frame], first_slot[frame + 1]):
+            for column in range(by_slot.shape[1]):
+                runs[run, column] = by_slot[slot, column]
+            slots[run], runs[run, DEPTH] = slot, depths[slot, word]
+            runs[run, BIT] = index * width + starts[slot, word]
+            run += 1
+    return slots, runs
 
 
 @kernel

@@ -15,8 +15,8 @@ class Shortened:
     """A receiver knows the payload beyond its own message's length, which shortens the code for it.
 
     Coded bits that weak users know carry nothing for them, so these go last, onto the weakest bits of the
-    samples, where they also thin out the constellation. In frames of several slots they only help the decoder.
-    `depths` is [S, G] and `planned` [2, F, G].
+    samples, where they also thin out the constellation. In frames of several slots they only help the
+    decoder. `depths` is [S, G] and `planned` [2, F, G].
     """
 
     def __init__(self, binary: BinaryCode, layout: Layout, depths: Ints, planned: Ints | None):

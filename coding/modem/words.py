@@ -13,8 +13,8 @@ from phy.demapping import Labels
 class Words:
     """W words in each of F frames. Word w of frame f is row f W + w of every array of words.
 
-    `k` is [F, W] and `depths` [S, W]. `planned`, [2, F, W] from `Forecast.planned`, is given where frames have
-    several slots, and the words are then interleaved over them.
+    `k` is [F, W] and `depths` [S, W]. `planned`, [2, F, W] from `Forecast.planned`, is given where frames
+    have several slots, and the words are then interleaved over them.
     """
 
     def __init__(self, binary: BinaryCode, layout: Layout, k: Ints, depths: Ints, planned: Ints | None):
@@ -31,19 +31,16 @@ class Words:
 
     def runs(self, rows: Ints, width: int) -> tuple[Ints, Ints]:
         """The slots of the chosen words, and their runs in an array [rows, width]."""
-        frames, columns = np.divmod(rows, self._count)
-        slots, counts = self.layout.frames.slots_of(frames), np.diff(self.layout.frames.first_slot)[frames]
-        columns, first = np.repeat(columns, counts), np.repeat(np.arange(len(rows)) * width, counts)
-        return slots, self.layout.runs(
-            slots, self._depths[slots, columns], first + self._starts[slots, columns]
-        )
+        return self.layout.runs(rows, self._depths, self._starts, width)
 
     def labels(self, rows: Ints, messages: Bits) -> Labels:
         """The labels that carry the XOR of the chosen words, for their messages [rows, M]."""
         if not len(rows):
             return self.layout.labels()
-        words = self.binary.encode(messages, self.k[rows], self.planned[rows], self.sent[rows])
-        stream = to_stream(words, self.order, rows, self.sent[rows])
+        sent = self.sent[rows]
+        stream = to_stream(
+            self.binary.encode(messages, self.k[rows], self.planned[rows], sent), self.order, rows, sent
+        )
         return self.layout.labels(stream, self.runs(rows, stream.shape[1])[1])
 
     def blank(self, rows: Ints) -> Llrs:
@@ -70,6 +67,8 @@ def listening(bits: Ints, position: Ints) -> Ints:
 
 def among_all(shape: tuple[int, ...], frames: Ints, decoded: Decoded | None) -> Decoded:
     """The results of some frames as those of the whole batch, [F, M]."""
+    if decoded is not None and decoded.bits.shape == shape:
+        return decoded
     result = Decoded(np.zeros(shape, dtype=np.uint8), np.zeros(shape[0], dtype=np.int64))
     if decoded is not None:
         result.bits[frames, : decoded.bits.shape[1]] = decoded.bits

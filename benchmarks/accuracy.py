@@ -15,16 +15,16 @@ from runs.curve.chain import Chain
 _EXACT = DecoderSettings("sum-product")
 # 5G codes (k, n), each with an Eb/N0 in dB that gives a frame error rate near 1e-2.
 _WATERFALLS = {
-    (256, 2048): 0.85,
-    (1024, 5120): 0.15,
+    (256, 2048): 0.6,
+    (1024, 5120): 0.0,
     (1024, 3072): 0.5,
     (1024, 2048): 1.2,
-    (4224, 8448): 0.9,
+    (4224, 8448): 0.85,
     (1024, 1536): 2.1,
-    (2048, 2304): 3.85,
+    (2048, 2304): 3.9,
 }
 # And with one that gives 1e-6 or less.
-_FLOORS = {(512, 1024): 2.75, (1056, 1408): 4.1}
+_FLOORS = {(512, 1024): 2.75, (1056, 1408): 3.8}
 _STEP_DB = 0.1
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-
 from benchmarks import peers
 from benchmarks.measurement import Measurement, measure
 from coding.ldpc.bp.settings import DecoderSettings

@@ -71,7 +71,7 @@ def commpy(matrix: ParityCheck, chain: Chain, ebn0_db: float, frames: int) -> Co
 
 
 def sionna(chain: Chain, ebn0_db: float, frames: int) -> Contender:
-    """Sionna's default 5G decoder (flooding sum-product, no early stop), on the frames of cachelink's chain."""
+    """Sionna's default 5G decoder (flooding sum-product, no early stop), on the chain's frames."""
     import torch
     from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 

@@ -27,6 +27,7 @@ from numba.core import caching, serialize
 from numba.extending import is_jitted, overload, register_jitable
 
 _LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
+_STEPS: set[Callable[..., Any]] = set()  # plain functions whose own code is what kernels run
 _INLINE = {"forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
@@ -46,6 +47,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
 def inline(function: Callable[..., Any]) -> Any:
     """A step of a kernel, merged into its callers. It may take and return vectors, and cannot allocate."""
+    _STEPS.add(function)
     return register_jitable(**_INLINE)(function)
 
 
@@ -59,6 +61,7 @@ def by_class(variants: dict[type, Callable[..., Any]]) -> Any:
         return variants[type(arguments[0])](*arguments)
 
     overload(step, jit_options=_INLINE, strict=False)(lambda first, *_: variants[first.instance_class])
+    _STEPS.add(step)
     return step
 
 
@@ -156,6 +159,8 @@ def _globals_read(function: FunctionType) -> list[Any]:
             if isinstance(value, ModuleType):
                 value = getattr(value, attribute, None)
         values.append(value)
+        if isinstance(value, FunctionType) and _is_ours(value) and value not in _STEPS:
+            values.append(_file_hash(inspect.getfile(value)))  # for its `overload`, which lies beside it
     return values
 
 

@@ -148,22 +148,25 @@ def _negate(builder: Any, vector: Vector, a: Any) -> Any:
     return builder.fneg(a) if vector.is_float else builder.sub(a.type(None), a)
 
 
-def _multiply_high(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+def _widen(builder: Any, vector: Vector, *values: Any) -> list[Any]:
+    """Integers at twice their width. LLVM finds the one narrow instruction behind what is done with them."""
     wide = ir.VectorType(ir.IntType(2 * vector.bits), vector.lanes)
-    extend = vector.pick(builder.sext, builder.zext, None)
-    product = builder.mul(extend(a, wide), extend(b, wide))
-    return builder.trunc(builder.lshr(product, wide([vector.bits] * vector.lanes)), vector.llvm())
+    return [vector.pick(builder.sext, builder.zext, None)(value, wide) for value in values]
+
+
+def _multiply_high(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+    product = builder.mul(*_widen(builder, vector, a, b))
+    return builder.trunc(builder.lshr(product, product.type([vector.bits] * vector.lanes)), vector.llvm())
 
 
 def _average(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
-    wide = ir.VectorType(ir.IntType(2 * vector.bits), vector.lanes)
-    extend, one = vector.pick(builder.sext, builder.zext, None), wide([1] * vector.lanes)
-    total = builder.add(builder.add(extend(a, wide), extend(b, wide)), one)
-    return builder.trunc(builder.lshr(total, one), vector.llvm())
+    total = builder.add(*_widen(builder, vector, a, b))
+    one = total.type([1] * vector.lanes)
+    return builder.trunc(builder.lshr(builder.add(total, one), one), vector.llvm())
 
 
 def _reduction(emit: _Emit) -> Any:
-    """Fold the two halves together until one lane is left: a fixed order, so floats round alike everywhere."""
+    """Fold the two halves together until one lane is left: a fixed order, so floats always round alike."""
 
     def fold(builder: Any, vector: Vector, a: Any) -> Any:
         while vector.lanes > 1:
@@ -267,7 +270,7 @@ def select(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def convert(_: Any, source: Any, dtype: Any) -> Any:
-    """The lanes' values as `dtype`. Integers wrap; floats are cut towards zero and must fit; masks give 0, 1."""
+    """The lanes' values as `dtype`. Integers wrap, floats are truncated and must fit, masks give 0, 1."""
     target = Vector(_lane_type(dtype), source.lanes)
     if source.is_float:
         name = target.pick("fptosi", "fptoui", "fpext" if target.bits > source.bits else "fptrunc")

@@ -137,7 +137,7 @@ def _running_rows(
             return
 
 
-def _code(code: object) -> ParityCheck | tuple[int, int]:
+def _code(code: Any) -> ParityCheck | tuple[int, int]:
     match code:
         case ParityCheck():
             return code
@@ -149,7 +149,8 @@ def _code(code: object) -> ParityCheck | tuple[int, int]:
 
 
 def _points(ebn0_db: float | Iterable[float]) -> list[float]:
-    values = list(ebn0_db) if isinstance(ebn0_db, Iterable) and not isinstance(ebn0_db, str) else [ebn0_db]
+    given = ebn0_db.tolist() if isinstance(ebn0_db, np.ndarray) else ebn0_db
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not values:
         raise InputError("ebn0 needs at least one value")
     for value in values:

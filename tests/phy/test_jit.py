@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-import phy
+from phy import jit
 
 CALLEE = """
+from numba.extending import overload
 from phy.jit import inline, kernel
 STEP = {step}
 
@@ -20,8 +21,7 @@ def scaled(x):
 def shifted(x):
     return scaled(x) + STEP
 
-def unrelated():
-    return {other}
+{extra}
 """
 CALLER = """
 import jit_callee
@@ -40,10 +40,11 @@ def call(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
 
-    def run(step=1, factor=2, other=0):
-        (tmp_path / "jit_callee.py").write_text(CALLEE.format(step=step, factor=factor, other=other))
+    def run(step=1, factor=2, extra=""):
+        (tmp_path / "jit_callee.py").write_text(CALLEE.format(step=step, factor=factor, extra=extra))
         (tmp_path / "jit_caller.py").write_text(CALLER)
         importlib.invalidate_caches()
+        jit._file_hash.cache_clear()  # as in a new process
         outer = importlib.import_module("jit_caller").outer
         result = outer(10)
         del sys.modules["jit_caller"], sys.modules["jit_callee"]
@@ -55,9 +56,15 @@ def call(tmp_path, monkeypatch):
 def test_a_kernel_is_recompiled_exactly_when_what_it_calls_changes(call):
     assert call() == (21, False)
     assert call() == (21, True)
-    assert call(other=5) == (21, True)
+    assert call(extra="def unrelated(): ...") == (21, True)
     assert call(step=2) == (22, False)
     assert call(step=2, factor=3) == (32, False)
+
+
+def test_a_change_in_an_overload_is_seen(call):
+    extra = "def scaled(x): ...\noverload(scaled)(lambda x: lambda x: {} * x)"
+    assert call(extra=extra.format(4)) == (41, False)
+    assert call(extra=extra.format(5)) == (51, False)
 
 
 def test_a_damaged_entry_is_replaced(call, tmp_path):
@@ -70,11 +77,11 @@ def test_a_damaged_entry_is_replaced(call, tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME names the user's cache folder on Linux")
 def test_concurrent_processes_share_the_users_cache_where_the_source_folder_is_unwritable(tmp_path):
-    (tmp_path / "jit_callee.py").write_text(CALLEE.format(step=1, factor=2, other=0))
+    (tmp_path / "jit_callee.py").write_text(CALLEE.format(step=1, factor=2, extra=""))
     (tmp_path / "jit_caller.py").write_text(CALLER)
     (tmp_path / "__pycache__").touch()  # a file in the folder's place stops root too
     environment = os.environ | {
-        "PYTHONPATH": str(Path(phy.__file__).parents[1]),
+        "PYTHONPATH": str(Path(jit.__file__).parents[1]),
         "XDG_CACHE_HOME": str(tmp_path / "user"),
         "NUMBA_CACHE_DIR": "",
     }

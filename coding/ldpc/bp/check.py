@@ -115,7 +115,7 @@ def defer(state: State, bits: int, result: int) -> None:
 
 
 @inline
-def unsatisfied(state: State, sources: Any, lane: int) -> int:
+def unsatisfied(state: State, sources: Any, lane: int) -> np.int64:
     """One bit for each of LANES checks that fails. A bit whose posterior is zero satisfies none."""
     parity, least = v.splat(0, np.int16, LANES), v.splat(1, np.uint16, LANES)
     for j in range(len(sources)):

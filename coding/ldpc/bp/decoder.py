@@ -40,6 +40,7 @@ class Decoder:
 
     def __init__(self, matrix: ParityCheck, settings: DecoderSettings | None = None) -> None:
         self.matrix, self.settings = matrix, settings or DecoderSettings()
+        self._arguments: tuple[object, ...]
         base = matrix.quasi_cyclic
         if base is None or base.lifting < MIN_LIFTING:
             self._kernel, self._arguments = decode_lanes, (make_lanes(matrix, self.settings),)
@@ -55,12 +56,12 @@ class Decoder:
         )
         graph = (np.r_[0, degrees.cumsum()], np.nonzero(edges)[1], base.shifts[edges])
         self._kernel = _decode_frames
-        self._arguments = (workspace, *(part.astype(np.int32) for part in graph), base.lifting)  # type: ignore[assignment]
+        self._arguments = (workspace, *(part.astype(np.int32) for part in graph), base.lifting)
 
     def decode(self, llrs: ArrayLike) -> Decisions:
         """Decode LLRs log P(0)/P(1), [..., columns]: zero for a punctured bit, infinite for a known one."""
         with np.errstate(over="ignore"):
-            values = np.require(llrs, np.float32, "CAW")
+            values = np.require(llrs, np.float32, ["C", "A", "W"])
         if values.shape[-1:] != (self.matrix.columns,):
             raise InputError(
                 f"LLRs of this code have shape [..., {self.matrix.columns}], not {list(values.shape)}"

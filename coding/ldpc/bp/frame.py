@@ -2,7 +2,7 @@
 
 The Z posteriors of a block column lie in a buffer in the rotation of the layer that wrote them last, and
 repeat with period Z. Any other rotation is then a plain load at an offset. Lanes beyond Z repeat the first
-checks, so no Z needs a mask. A layer writes to spare buffers and hands the old ones to the next.
+checks, so no Z needs a mask. A layer writes to spare buffers and hands the old ones on.
 """
 
 from typing import Any, NamedTuple
@@ -53,7 +53,7 @@ class _Code(NamedTuple):
 def make_workspace(
     settings: DecoderSettings, *, columns: int, edges: int, degree: int, lifting: int
 ) -> Workspace:
-    """Room for base matrices of up to so many columns, edges and edges in a row, lifted by up to `lifting`."""
+    """Room for base matrices of up to so many columns, edges and edges a row, lifted by up to `lifting`."""
     return Workspace(
         aligned_zeros(columns * lifting + LANES, np.float32),
         aligned_zeros(columns * lifting + LANES, np.uint8),
@@ -148,7 +148,7 @@ def _repeat(posteriors: Any, start: int, lifting: int) -> None:
 
 
 @inline
-def _offset(workspace: Workspace, c: np.uintp, bit: int, lifting: int) -> int:
+def _offset(workspace: Workspace, c: np.uintp, bit: np.int32, lifting: int) -> int:
     """Where a bit of a block column lies in its buffer."""
     offset = bit - workspace.rotations[c]
     return offset + lifting if offset < 0 else offset
@@ -171,7 +171,7 @@ def _pass_rotations(workspace: Workspace, code: _Code) -> None:
 
 @inline
 def _pass_buffers(workspace: Workspace, code: _Code) -> None:
-    """Plan a layered iteration: each edge writes where the edge `degree` before it, in another layer, read."""
+    """Plan a layered iteration: each edge writes where the edge `degree` before it (a layer back) read."""
     targets, edges = workspace.targets, len(code.column)
     for j in range(code.degree):
         targets[j] = targets[np.uintp(edges + j)]
@@ -203,8 +203,8 @@ def _update_layers(workspace: Workspace, code: _Code) -> None:
         if state.flooding:
             for j in range(degree):
                 bits, result = workspace.buffers[code.column[start + j]], targets[j] - code.shift[start + j]
-                for lane in range(0, lifting, LANES):
-                    defer(state, bits + lane, result + lifting + lane)
+                for i in range(0, lifting, LANES):
+                    defer(state, bits + i, result + lifting + i)
     if state.flooding:
         for c in range(code.columns):
             copy(state.posteriors, workspace.buffers[c], state.updated, workspace.buffers[c], lifting)

@@ -15,7 +15,7 @@ from phy import vector as v
 from phy.jit import by_class, inline
 
 # Fixed point: int16 in steps of 1/32. Posteriors saturate at an LLR of 1024 and messages at 32, so that
-# saturation does not unbalance the two, and the messages of a column do not outvote a pinned bit.
+# saturation does not unbalance the two, and 31 messages do not outvote a pinned bit.
 UNIT = 32
 MAX_POSTERIOR = 32767
 MAX_MESSAGE = 32 * UNIT

@@ -87,8 +87,8 @@ def test_the_command_prints_the_functions_rows(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_matrix(MATRIX, "h.qc")
     status, out, _ = command(
-        "--matrix h.qc --ebn0 -1,8 --rule Min_Sum --schedule flooding --iterations 9 --scale 0.8 --offset 0.1 "
-        "--errors 30 --max-frames 1e3 --seed 5 --csv"
+        "--matrix h.qc --ebn0 -1,8 --rule Min_Sum --schedule flooding --iterations 9 --scale 0.8 "
+        "--offset 0.1 --errors 30 --max-frames 1e3 --seed 5 --csv"
     )
     settings = DecoderSettings("min-sum", "flooding", 9, 0.8, 0.1)
     rows = error_curve(MATRIX, [-1, 8], settings=settings, errors=30, max_frames=1000, seed=5)

@@ -26,6 +26,7 @@ class LdpcCode:
     each message. `constellation` is `auto` (chosen for each frame), a name from `bpsk`, `qpsk`, `qam16` ...
     `qam1024`, a `Constellation`, any CommPy `Modem`, or a list of these to choose from; discrete channels
     ignore it. `calibration`, a `Calibration` or its file's bytes, guides the sizes and constellations.
+    `steady` says that the gains do not fade, and keeps a margin below the target for that.
 
     Here two users get 60 and 20 bits in 64 channel uses, and the second decodes with the first one's message:
 
@@ -53,6 +54,7 @@ class LdpcCode:
         constellation: Any = "auto",
         demapper: Literal["exact", "max-log"] = "exact",
         calibration: Calibration | bytes | None = None,
+        steady: bool = False,
     ):
         if construction not in ("shortened", "coset"):
             raise InputError(f"construction must be shortened or coset, not {construction!r}")
@@ -61,6 +63,7 @@ class LdpcCode:
         if not isinstance(calibration, Calibration | bytes | None):
             raise InputError(f"calibration must be a Calibration or its file's bytes, not {calibration!r}")
         self.binary, self.construction, self.demapper = binary, construction, demapper
+        self.steady = steady
         self.palette = Palette(_constellations(constellation))
         names = ", ".join(each.name for each in self.palette.constellations)
         self.constellation = "auto" if self.palette.constellations == AUTO else names
@@ -74,7 +77,7 @@ class LdpcCode:
         """The message lengths, [F, G], at which decodes fail with probability `target` on average."""
         if not 0 < target < 1:
             raise InputError(f"the target error rate must lie between 0 and 1, not {target!r}")
-        return self.forecast(outlook).supported_bits(target, equal=equal)
+        return self.forecast(outlook).supported_bits(target, equal=equal, steady=self.steady)
 
     def codebooks(self, frames: Frames) -> Codebooks:
         """Fix each frame's constellation and code from the public state."""

@@ -65,7 +65,7 @@ def quantiles(weights: Floats, counts: Counts, *, slopes: bool = False) -> tuple
     outputs = second @ hidden
 
     def z_of(outputs: Floats) -> Floats:
-        return Knots.from_outputs(outputs, counts.information, counts.deviation).quantile(1.0 * counts.bits)
+        return Knots.from_outputs(outputs, counts.information, counts.deviation).quantile(counts.bits)
 
     z = z_of(outputs)
     if not slopes:

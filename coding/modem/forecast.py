@@ -21,6 +21,7 @@ from phy.slots import DiscreteSlots
 
 _ANGLES = np.radians([8, 30, 55, 80])
 _RADIUS = 1.03  # makes up for the splits between these angles
+_STEADY_QUANTILE, _STEADY_SHARE, _STEADY_PINNED_SHARE = 0.15, 0.99, 0.975
 _LEAST_INFORMATION = 30  # bits; below this a user is seldom sent anything
 
 
@@ -39,16 +40,26 @@ class Forecast:
         binary = isinstance(outlook.present, DiscreteSlots)
         self.family = "binary" if binary else "spread" if self._later else "block"
 
-    def supported_bits(self, target: float, *, equal: bool) -> Ints:
-        """The lengths, [F, G], under the constellation that carries most at a mean error of `target`."""
+    def supported_bits(self, target: float, *, equal: bool, steady: bool) -> Ints:
+        """The lengths, [F, G], under the constellation that carries most at a mean error of `target`.
+
+        On a `steady` channel, as on any discrete one, a few states recur, so the model's own error does not
+        average out. A margin covers it.
+        """
+        steady = steady or self.family == "binary"
+        z = quantile(target) + _STEADY_QUANTILE * steady
         # Over several slots `shortened` has no place for known bits, and so no model of unequal lengths.
         if equal or (self._shortened and self._later):
             knots = self._knots(unequal=False)
-            sizes = _whole(knots.length(quantile(target)))
-            _equalise(knots.middle, knots.looser, knots.tighter, target, sizes)
+            sizes = _whole(knots.length(z))
+            _equalise(knots.middle, knots.looser, knots.tighter, _error(z), sizes)
         else:
-            sizes = self.sizes(quantile(target))
-        return sizes[np.arange(len(sizes)), sizes.sum(axis=2).argmax(axis=1)]
+            sizes = self.sizes(z)
+        best = sizes[np.arange(len(sizes)), sizes.sum(axis=2).argmax(axis=1)]
+        if not steady:
+            return best
+        pinned = self._shortened & (best < best.max(axis=1, keepdims=True))
+        return np.ceil(np.where(pinned, _STEADY_PINNED_SHARE, _STEADY_SHARE) * best).astype(np.int64)
 
     def sizes(self, z: float | Floats) -> Ints:
         """Each user's own message length, [F, C, G], at the error probability Q(z)."""
@@ -62,7 +73,7 @@ class Forecast:
         def supported(sizes: Floats) -> Floats:
             return Knots.from_outputs(outputs, *scales(self.pinned_sums(sizes, payload))).length(z)
 
-        sizes, slope = 0.8 * alone, np.full(alone.shape, 0.4)
+        sizes, slope = 0.8 * alone.astype(np.float64), np.full(alone.shape, 0.4)
         limit = supported(sizes)
         for _ in range(2):  # secant steps towards sizes = limit
             step = np.clip(sizes + (limit - sizes) / (1 - slope), 0, payload) - sizes

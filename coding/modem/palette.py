@@ -13,9 +13,9 @@ from phy.information import COUNT, INFORMATION, binary_information, grid_positio
 from phy.jit import kernel
 from phy.slots import DiscreteSlots, Slots
 
-# Each size has the Gaussian mass that is best where that size is chosen; see docs/constructions.md.
-_SHAPES = [(4, 0), (16, 0, 0.65), (16, 0.85), (64, 0.85), (256, 0.85), (1024, 0.8)]
-AUTO = tuple(Constellation.shaped(*shape) for shape in _SHAPES)
+# Points, mass and gap. The one with a weak last bit serves `shortened`, which parks known bits there.
+_SHAPES = [(4, 0, 1), (16, 0, 0.65), (16, 0.85, 1), (64, 0.85, 1), (256, 0.85, 1), (1024, 0.8, 1)]
+AUTO = tuple(Constellation.shaped(size, mass, gap) for size, mass, gap in _SHAPES)
 LETTERS = Constellation("binary", (1, -1), 1)  # stands for the two inputs of a discrete channel
 
 # LDPC codes come closer to the information at higher rates: about as this power of the information a bit.

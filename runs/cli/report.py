@@ -1,12 +1,10 @@
 """Results as a table that fits a terminal."""
 
-import shutil
-import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from runs.archive.results import Results
-from runs.cli.table import format_value, print_table, table_width
+from runs.cli.table import format_value, print_table
 
 Row = dict[str, Any]
 
@@ -15,45 +13,51 @@ _FILE_NOTE = (
     "latency: the latency factor. needed: the blocks that a delivery used."
 )
 _METHOD_NOTES = {
-    "simulated": "Errors that are counted are simulated: a decoder ran.",
+    "simulated": "Counted errors are simulated: a decoder ran. `replay --row` takes a row's #.",
     "ensemble": "* computed for the random ensemble: no decoder ran.",
 }
 
 
 def print_results(results: Results, *, csv: bool = False, by_user: bool = False) -> None:
     """Print every column as CSV, or the main ones for people."""
-    rows = results.user_rows if by_user else results.rows
     if csv:
-        print_table(rows, csv=True)
+        print_table(results.user_rows if by_user else results.rows, csv=True)
         return
-    width = shutil.get_terminal_size((100, 24)).columns
-    axes = [*results.axes, *(["user"] if by_user else [])]
-    _print(axes, rows, _block_cells, width)
+    # The axes with the fewest values vary slowest, since they may become headings.
+    axes = sorted(results.axes, key=lambda axis: len(results.axes[axis]))
+    rows = _numbered(results, axes, by_user)
     notes = [note for method, note in _METHOD_NOTES.items() if any(row["method"] == method for row in rows)]
-    if files := [row for row in rows if row.get("deliveries")]:
-        print()
-        _print(axes, files, _file_cells, width)
-        notes.append(_FILE_NOTE)
+    if margins := [row["rate_high"] - row["rate"] for row in rows if row["rate_high"] is not None]:
+        notes.append(f"The widest 95% interval of a rate is ±{max(margins):.2g}; `show --csv` has them all.")
     notes += [f"No theory: {note}." for note in results.notes]
     if "fingerprint" in results.axes:
         notes.append("Rows with different fingerprints come from code whose results may differ.")
-    for note in notes:
-        print(textwrap.fill(note, width))
+    axes += ["user"] if by_user else []
+    if files := [row for row in rows if row.get("deliveries")]:
+        _print(axes, rows, _block_cells, ())
+        print()
+        _print(axes, files, _file_cells, [_FILE_NOTE, *notes])
+    else:
+        _print(axes, rows, _block_cells, notes)
 
 
-def _print(axes: list[str], rows: list[Row], cells: Callable[[Row], Row], width: int) -> None:
-    """Where the table is too wide, the axes with the fewest values become headings between the rows."""
-    ranks = {
-        axis: {value: i for i, value in enumerate(dict.fromkeys(r[axis] for r in rows))} for axis in axes
-    }
-    order = sorted(axes, key=lambda axis: len(ranks[axis]))
-    rows = sorted(rows, key=lambda row: [ranks[axis][row[axis]] for axis in order])
-    for split in range(len(order) + 1):
-        lines = [{_short(axis): _exact(row[axis]) for axis in order[split:]} | cells(row) for row in rows]
-        if table_width(lines) <= width:
-            break
-    headings = [", ".join(f"{_short(axis)} = {_exact(row[axis])}" for axis in order[:split]) for row in rows]
-    print_table(lines, headings=headings)
+def _numbered(results: Results, axes: list[str], by_user: bool) -> list[Row]:
+    """The rows in the order of `axes`, each with its place in the CSV, by which `replay` knows it."""
+    ranks = {axis: {value: rank for rank, value in enumerate(results.axes[axis])} for axis in axes}
+
+    def place(row: Row) -> tuple[int, ...]:
+        return tuple(ranks[axis][row[axis]] for axis in axes)
+
+    numbers = {place(row): number for number, row in enumerate(results.rows, 1)}
+    rows = sorted(results.user_rows if by_user else results.rows, key=place)
+    return [row | {"#": numbers[place(row)]} for row in rows]
+
+
+def _print(axes: list[str], rows: list[Row], cells: Callable[[Row], Row], notes: Sequence[str]) -> None:
+    lines = [
+        {"#": row["#"]} | {_short(axis): _exact(row[axis]) for axis in axes} | cells(row) for row in rows
+    ]
+    print_table(lines, notes=notes, keys=list(map(_short, axes)))
 
 
 def _short(axis: str) -> str:
@@ -62,7 +66,7 @@ def _short(axis: str) -> str:
 
 def _exact(value: Any) -> Any:
     """Swept values that differ must look different."""
-    return value if isinstance(value, int) else format_value(value, 10)
+    return format_value(value, 10) if isinstance(value, float) else value
 
 
 def _block_cells(row: Row) -> Row:

@@ -1,5 +1,6 @@
 """`cachelink figure1`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -16,8 +17,6 @@ def command(
     csv: Annotated[bool, Option("--csv", help="Print the points as CSV.")] = False,
 ) -> None:
     """Redraw the paper's Figure 1 from its formulas, with the printed points on it."""
-    import sys
-
     from runs.cli.table import print_table
     from runs.plots.canvas import save_figure
     from runs.plots.figure1 import figure1_table, plot_figure1
@@ -27,5 +26,5 @@ def command(
         "bits, with E|h|² = 1" if as_stated else "nats, with E|h|² = 2: units that we infer from the points"
     )
     notes = [f"Computed rates are in {units}.", "The two printed blockwise rates at t = 2 should be equal."]
-    print_table(figure1_table(as_stated=as_stated), csv=csv, notes=notes)
+    print_table(figure1_table(as_stated=as_stated), csv=csv, notes=notes, keys=("scheme", "scheduling"))
     print(f"wrote {output}", file=sys.stderr)

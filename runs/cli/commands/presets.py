@@ -1,5 +1,6 @@
 """`cachelink presets`."""
 
+import textwrap
 from typing import Annotated
 
 import typer
@@ -9,14 +10,21 @@ from runs.experiment.presets import presets
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(help="Print this preset's file, to save and edit.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="Print this preset's file, to save and edit.")
+    ] = None,
 ) -> None:
     """List the ready-made experiments, or print one."""
     known = presets()
     if name is None:
-        width = max(map(len, known))
+        from runs.cli.table import terminal_width
+
+        indent = " " * (max(map(len, known)) + 2)
         for each, path in known.items():
-            print(f"{each:{width}}  {path.read_text('utf-8').partition(chr(10))[0].lstrip('# ')}")
+            summary = path.read_text("utf-8").partition("\n")[0].lstrip("# ")
+            print(
+                textwrap.fill(each.ljust(len(indent)) + summary, terminal_width(), subsequent_indent=indent)
+            )
         return
 
     from runs.experiment.values import squash, suggestion

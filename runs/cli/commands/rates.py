@@ -24,9 +24,11 @@ def command(
     power_control: Annotated[str, Option(metavar="LIST", help="Only: waterfilling, constant.")] = "",
     threshold: Annotated[
         float | None,
-        Option(help="On |h|² (default: the best one), or on a discrete user's capacity in bits."),
+        Option(
+            metavar="X", help="On |h|² (default: the best one), or on a discrete user's capacity in bits."
+        ),
     ] = None,
-    model: Annotated[str, Option(help="rayleigh, binary-symmetric or erasure.")] = "rayleigh",
+    model: Annotated[str, Option(metavar="NAME", help="rayleigh, binary-symmetric or erasure.")] = "rayleigh",
     levels: Annotated[
         str, Option(metavar="LIST", help="Crossover or erasure probabilities that each user draws from.")
     ] = "",
@@ -88,12 +90,14 @@ def command(
         columns = [k for k in rows[0] if k not in ("users", "power") and any(r[k] is not None for r in rows)]
         title = f"K = {users}, {model}, " + (f"levels {levels}" if channel else f"P = {power:g}")
         table = [{k: row[k] for k in columns} | {"error": float(f"{row['error']:.1g}")} for row in rows]
-        print_table(table, title=title, notes=[note])
+        keys = [key for key in ("scheme", "scheduling", "power_control") if key in columns]
+        print_table(table, title=title, notes=[note], keys=keys)
     if output is not None:
         from runs.plots.canvas import save_figure
         from runs.plots.memory import plot_rate_memory
 
         save_figure(plot_rate_memory(rows), output)
+        print(f"wrote {output}", file=sys.stderr)
 
 
 def _power(power: float | None, snr_db: float | None) -> float:

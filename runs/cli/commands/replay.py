@@ -10,7 +10,7 @@ def command(
     archive: Annotated[Path, typer.Argument(metavar="FILE.h5", help="An archive with simulated errors.")],
     row: Annotated[
         int | None,
-        typer.Option(metavar="N", help="The row of `show`, from 1. Default: the first with a failure."),
+        typer.Option(metavar="N", help="The row's # in `show`.  [default: the first with a failure]"),
     ] = None,
     failure: Annotated[int, typer.Option(metavar="N", help="Which of that row's recorded failures.")] = 1,
 ) -> None:

@@ -42,3 +42,19 @@ def test_the_table_fits_80_columns_and_marks_computed_rows(cachelink):
     assert max(map(len, lines)) <= 80
     assert [("*" in line) for line in lines if line.endswith("max_blocks")] == [False, True] * 4
     assert any(line.startswith("* computed") for line in lines)
+
+
+@pytest.mark.parametrize("options", [(), ("--by-user",)])
+def test_the_table_numbers_its_rows_as_replay_does(cachelink, options):
+    cachelink("run", "tiny.toml", "--set=channel.block_length=2,3", "--set=channel.power=1,2,4")
+    lines = [line.split() for line in cachelink("show", "tiny.h5", *options).splitlines()]
+    shown = {int(line[0]): (float(line[2]), int(line[1])) for line in lines if line[0].isdigit()}
+    rows = runs.load("tiny.h5").rows
+    assert list(shown) == [1, 3, 5, 2, 4, 6]
+    assert shown == {n: (row["channel.power"], row["channel.block_length"]) for n, row in enumerate(rows, 1)}
+
+
+def test_the_table_says_how_well_the_rates_are_known(cachelink):
+    table = cachelink("run", "tiny.toml", "--set=channel.block_length=2,30")
+    widest = max((row["rate_high"] - row["rate_low"]) / 2 for row in runs.load("tiny.h5").rows)
+    assert f"±{widest:.2g};" in table

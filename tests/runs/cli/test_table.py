@@ -2,6 +2,7 @@ import csv
 import io
 
 import numpy as np
+import pytest
 
 from runs.cli.table import print_table
 
@@ -21,3 +22,34 @@ def test_a_narrow_terminal_cuts_nothing_and_markup_stays_text(capsys, monkeypatc
     header, line = capsys.readouterr().out.splitlines()
     assert header.split() == ["matrix", "blocks", "bler", "ber"]
     assert line.split() == ["[bold]h\\x1b[0m.alist", "123456789012", "1.235e-07", "-"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        (
+            28,
+            ["scheme     family  t  blocks", "blockwise  ldpc    0     100", "blockwise  -       1     200"],
+        ),
+        (27, ["family  t  blocks", "scheme = blockwise", "ldpc    0     100", "-       1     200"]),
+        (
+            16,
+            [
+                "t  blocks",
+                "scheme = blockwise, family = ldpc",
+                "0     100",
+                "scheme = blockwise",
+                "1     200",
+            ],
+        ),
+        (8, ["t blocks", "scheme = blockwise, family = ldpc", "0    100", "scheme = blockwise", "1    200"]),
+    ],
+)
+def test_keys_become_headings_until_the_table_fits(capsys, monkeypatch, columns, expected):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    rows = [
+        {"scheme": "blockwise", "family": family, "t": t, "blocks": 100 * (t + 1)}
+        for t, family in enumerate(["ldpc", None])
+    ]
+    print_table(rows, keys=["scheme", "family", "t"])
+    assert " ".join(capsys.readouterr().out.splitlines()) == " ".join(expected)

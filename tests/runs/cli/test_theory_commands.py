@@ -70,3 +70,10 @@ def test_figure1_and_plot_write_their_files(cachelink, run_here, tiny, tmp_path)
 def test_bad_input_exits_with_one_message(cachelink, line, message):
     status, out, err = cachelink(line)
     assert (status, out) == (2, "") and message in err and err.count("\n") == 1
+
+
+@pytest.mark.parametrize("line", ["rates", "figure1 -o one.svg", "presets"])
+def test_tables_fit_80_columns(cachelink, monkeypatch, line):
+    monkeypatch.setenv("COLUMNS", "80")
+    status, out, _ = cachelink(line)
+    assert status == 0 and max(map(len, out.splitlines())) <= 80

@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
@@ -21,11 +22,14 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in sorted(names, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
-        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+        command = importlib.import_module(f"{commands.__name__}.{name}").command
+        # Without a short help of its own, the list of commands cuts a summary off.
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 
@@ -37,3 +41,26 @@ def main() -> None:
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from runs.archive.sweep import package_versions
+        from runs.link.fingerprint import fingerprint
+
+        print(f"cachelink {package_versions()['cachelink']}, fingerprint {fingerprint()}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            help="Show the version, and the fingerprint that archives record.",
+        ),
+    ] = False,
+) -> None:
+    pass

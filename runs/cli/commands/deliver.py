@@ -7,13 +7,16 @@ import typer
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The library.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="The library.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FOLDER", help="User k writes FOLDER/user<k>/NAME.")
     ],
-    users: Annotated[int | None, typer.Option(metavar="K", help="Default: one user for each file.")] = None,
+    users: Annotated[
+        int | None, typer.Option(metavar="K", help="Users.  [default: one for each file]")
+    ] = None,
     t: Annotated[
-        int | None, typer.Option("--t", metavar="T", help="Each cache holds T/K of each file. Default: K-1.")
+        int | None,
+        typer.Option("--t", metavar="T", help="Each cache holds T/K of each file.  [default: K-1]"),
     ] = None,
     overrides: Annotated[
         list[str] | None,

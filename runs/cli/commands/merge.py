@@ -8,7 +8,7 @@ import typer
 
 
 def command(
-    archives: Annotated[list[Path], typer.Argument(metavar="FILE.h5...", help="The archives to join.")],
+    archives: Annotated[list[Path], typer.Argument(metavar="FILE.h5", help="The archives to join.")],
     output: Annotated[
         Path,
         typer.Option("--output", "-o", metavar="FILE.h5", help="The result; it may be one of the archives."),

@@ -35,10 +35,15 @@ def command(
         list[str] | None,
         Option(metavar="KEY=VALUE", help="Only these rows, as in family=ldpc or t=0,2. May be repeated."),
     ] = None,
-    floor: Annotated[float | None, Option(help="The lowest error rate to show.")] = None,
-    title: Annotated[str | None, Option(help="In place of the settings; '' for none.")] = None,
+    floor: Annotated[float | None, Option(metavar="P", help="The lowest error rate to show.")] = None,
+    title: Annotated[
+        str | None, Option(metavar="TEXT", help="In place of the settings; '' for none.")
+    ] = None,
 ) -> None:
-    """Draw an archive's curves, with confidence bands and the theory. The defaults follow the sweep."""
+    """Draw an archive's curves, with confidence bands and the theory.
+
+    The axes and panels follow the sweep, unless -x or -y names them.
+    """
     from runs.plots.figure import plot
 
     wanted: dict[str, list[str]] = {}

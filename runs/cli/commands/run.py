@@ -24,7 +24,7 @@ def command(
     overrides: Annotated[
         list[str] | None,
         typer.Option(
-            "--set", metavar="KEY=VALUE", help="Change a key, such as channel.snr_db=[0,5]. Repeatable."
+            "--set", metavar="KEY=VALUE", help="Change a key, such as channel.snr_db=0,5. Repeatable."
         ),
     ] = None,
     workers: Annotated[

@@ -5,6 +5,7 @@ import warnings
 import pytest
 
 from runs.cli import main
+from runs.link.fingerprint import fingerprint
 
 
 @pytest.fixture
@@ -77,3 +78,10 @@ def test_tables_fit_80_columns(cachelink, monkeypatch, line):
     monkeypatch.setenv("COLUMNS", "80")
     status, out, _ = cachelink(line)
     assert status == 0 and max(map(len, out.splitlines())) <= 80
+
+
+def test_help_cuts_no_summary_and_the_version_names_the_fingerprint(cachelink):
+    status, out, _ = cachelink("-h")
+    assert status == 0 and "retransmission." in out and "..." not in out.partition("Commands:")[2]
+    status, out, _ = cachelink("--version")
+    assert status == 0 and out.endswith(f"fingerprint {fingerprint()}\n")

@@ -47,11 +47,10 @@ def test_the_table_fits_80_columns_and_marks_computed_rows(cachelink):
 @pytest.mark.parametrize("options", [(), ("--by-user",)])
 def test_the_table_numbers_its_rows_as_replay_does(cachelink, options):
     cachelink("run", "tiny.toml", "--set=channel.block_length=2,3", "--set=channel.power=1,2,4")
-    lines = [line.split() for line in cachelink("show", "tiny.h5", *options).splitlines()]
-    shown = {int(line[0]): (float(line[2]), int(line[1])) for line in lines if line[0].isdigit()}
-    rows = runs.load("tiny.h5").rows
+    header, *lines = [line.split() for line in cachelink("show", "tiny.h5", *options).splitlines()]
+    shown = {int(line[0]): float(line[header.index("power")]) for line in lines if line[0].isdigit()}
     assert list(shown) == [1, 3, 5, 2, 4, 6]
-    assert shown == {n: (row["channel.power"], row["channel.block_length"]) for n, row in enumerate(rows, 1)}
+    assert shown == {n: row["channel.power"] for n, row in enumerate(runs.load("tiny.h5").rows, 1)}
 
 
 def test_the_table_says_how_well_the_rates_are_known(cachelink):

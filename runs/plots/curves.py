@@ -61,7 +61,8 @@ def select(results: Results, where: Mapping[str, Any]) -> list[int]:
     rows = list(range(len(results.rows)))
     for name, wanted in where.items():
         key = find_key(results, name)
-        spellings = {_spelling(each) for each in (wanted if isinstance(wanted, list | tuple) else [wanted])}
+        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+        spellings = set(map(_spelling, wanted if several else [wanted]))
         values = {row: value_of(results, row, key) for row in rows}
         rows = [row for row in rows if _spelling(values[row]) in spellings]
         if not rows:

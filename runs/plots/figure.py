@@ -140,12 +140,11 @@ def _choose(
         return key, ["rate"]
     if whole_files and not overlays:
         return key, ["file-error", "rate", "latency"]
-    # At a target error rate, the question is how much of the theory is left.
+    # At a target error rate, the question is how much of the theory is left. The share never stands alone:
+    # each curve has a theory of its own, so the scheme that carries less may have the larger share.
     targeted = all(each.get("rate.target_bler") for each in settings)
-    return key, [
-        "bler",
-        "share" if targeted and all(results.rows[r]["theory_rate"] for r in rows) else "rate",
-    ]
+    shared = targeted and all(results.rows[row]["theory_rate"] for row in rows)
+    return key, ["bler", "rate", "share"] if shared else ["bler", "rate"]
 
 
 def _check(results: Results, rows: list[int], panels: list[str], overlays: list[str]) -> None:

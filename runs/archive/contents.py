@@ -31,7 +31,8 @@ class Contents:
         for key, values in differences(both).items():
             if key not in allowed:
                 there, here = ("not set" if value is None else value for value in (values[0], values[-1]))
-                raise InputError(f"{key} is {there} there and {here} here")
+                hint = "" if None in values else " (a list of both would extend it)"
+                raise InputError(f"{key} is {there} there and {here} here{hint}")
         for sweep in sweeps:
             if all(sweep.seed != old.seed for old in self.sweeps):
                 raise InputError(

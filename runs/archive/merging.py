@@ -14,6 +14,7 @@ from runs.archive.results import Results
 from runs.archive.stream import UNFINISHED, Stream
 from runs.archive.trace import Rows, read_trace
 from runs.archive.writer import open_store
+from runs.paths import user_path
 
 
 def merge(archives: Iterable[str | Path], *, output: str | Path | None = None) -> Results:
@@ -32,7 +33,7 @@ def merge(archives: Iterable[str | Path], *, output: str | Path | None = None) -
     ...     runs.merge([a, b, a]).rows[0]["blocks"]
     200
     """
-    paths = [Path(archives)] if isinstance(archives, str | Path) else list(map(Path, archives))
+    paths = list(map(user_path, [archives] if isinstance(archives, str | Path) else archives))
     if not paths:
         raise InputError("merge needs at least one archive")
     with open_store(output) as store:
@@ -54,7 +55,7 @@ def merge(archives: Iterable[str | Path], *, output: str | Path | None = None) -
                     "or choose another output"
                 )
         if output is not None and store.contents.sweeps:
-            paths.append(Path(output))  # its trace may be the longest
+            paths.append(user_path(output))  # its trace may be the longest
         store.replace(merged, lambda: _traces(paths, merged))
         return store.results()
 

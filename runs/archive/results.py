@@ -17,6 +17,7 @@ from runs.archive.stream import Stream
 from runs.archive.trace import ROW, Rows, read_trace
 from runs.csvfile import write_csv
 from runs.link.tally import Tally
+from runs.paths import user_path
 
 if TYPE_CHECKING:
     import xarray
@@ -132,7 +133,7 @@ class Results:
         return [points[entry.cell.point] for entry in self._entries]
 
     def trace(self, row: int) -> Rows:
-        """A row's trace as a structured array, one element a decode; empty unless `output.trace` was set."""
+        """The trace of `rows[row]` as an array, one element a decode; empty unless `output.trace` was set."""
         numbers = [stream.key.number() for stream in self._entries[row].streams]
         pieces = [rows[np.isin(rows["stream"], numbers)] for rows in self._trace()]
         rows = np.concatenate([np.empty(0, ROW), *pieces])
@@ -140,7 +141,7 @@ class Results:
 
     def to_csv(self, path: str | Path, *, by_user: bool = False) -> None:
         """Write `rows`, or `user_rows`, to a file."""
-        with open(path, "w", encoding="utf-8", newline="") as file:
+        with open(user_path(path), "w", encoding="utf-8", newline="") as file:
             write_csv(self.user_rows if by_user else self.rows, file)
 
     def to_xarray(self, *, by_user: bool = False) -> "xarray.Dataset":
@@ -185,5 +186,6 @@ def load(path: str | Path) -> Results:
     ...     runs.load(f"{folder}/a.h5").rows[0]["blocks"]
     100
     """
-    with opened(Path(path)) as file:
-        return Results(read_contents(file), partial(read_trace, Path(path).absolute()))
+    path = user_path(path)
+    with opened(path) as file:
+        return Results(read_contents(file), partial(read_trace, path.absolute()))

@@ -14,12 +14,14 @@ from filelock import FileLock, Timeout
 
 from phy.errors import InputError
 from runs.archive.contents import Contents
-from runs.archive.layout import opened, read_contents, write_streams, write_sweeps
+from runs.archive.layout import is_hdf5, opened, read_contents, write_streams, write_sweeps
 from runs.archive.results import Results
 from runs.archive.sweep import Sweep
 from runs.archive.trace import SPOOL_BYTES, Rows, packed, read_spool, read_trace, spool_path, write_trace
+from runs.paths import user_path
 
 _LIBVER = ("v110", "v110")  # the oldest HDF5 format in which all metadata have checksums
+_OTHER_SUFFIXES = (".csv", ".toml", ".png", ".pdf", ".svg")
 
 
 class Store:
@@ -60,7 +62,7 @@ class Writer(Store):
         self._head: tuple[list[Sweep], bytes] | None = None
         self._existed = path.exists() and path.stat().st_size > 0
         if self._existed:
-            with opened(Path(shown)) as file:
+            with opened(user_path(shown)) as file:
                 self.contents = read_contents(file)
 
     def add_trace(self, rows: Rows) -> None:
@@ -152,11 +154,8 @@ def open_store(output: str | Path | None) -> Iterator[Store]:
         yield Store()
         return
     try:
-        path = Path(output).resolve()
-        if path.exists() and not path.is_file():
-            raise InputError(f"the output {output} is not a file")
-        if path.exists() and not os.access(path, os.W_OK):
-            raise InputError(f"the output {output} is read-only")
+        path = user_path(output).resolve()
+        _check_output(path, output)
         path.parent.mkdir(parents=True, exist_ok=True)
         # The system drops this lock when its owner dies. Deleting the file would let two writers in.
         lock = FileLock(path.with_name(f".{path.name}.lock"))
@@ -169,6 +168,19 @@ def open_store(output: str | Path | None) -> Iterator[Store]:
         yield Writer(path, str(output))
     finally:
         lock.release()
+
+
+def _check_output(path: Path, shown: str | Path) -> None:
+    """Before anything is made, so that a mistaken output leaves no folder and no lock behind."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"the output {shown} is not a file")
+    if Path(shown).suffix.lower() in _OTHER_SUFFIXES and not is_hdf5(path):
+        raise InputError(
+            f"the output is an HDF5 archive, so {shown} is no name for it; "
+            "`show --csv` and `plot` make tables and figures from an archive"
+        )
+    if path.exists() and not os.access(path, os.W_OK):
+        raise InputError(f"the output {shown} is read-only")
 
 
 class _Sink(io.FileIO):

@@ -7,6 +7,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from phy.errors import InputError
 from runs.campaign.job import Job
 
 _REFRESH_SECONDS = 0.25
@@ -37,8 +38,11 @@ class Bar:
             self._progress.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        if self._shown:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError):  # its message stands alone
+            self._progress.live.transient = True
+            self._progress.live.stop()
+        elif self._shown:
             self._measure()
             self._progress.stop()
 

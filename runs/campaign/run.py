@@ -17,14 +17,15 @@ from runs.campaign.coordinator import Coordinator
 from runs.campaign.pool import LocalPool, Pool, usable_cores
 from runs.campaign.progress import Bar
 from runs.campaign.schedule import Schedule
-from runs.experiment.experiment import Experiment, load_experiment
+from runs.experiment.experiment import Experiment, load_experiment, parse_experiment
 from runs.link.fingerprint import fingerprint
+from runs.paths import user_path
 
 MAX_WORKERS = 1024
 
 
 def run(
-    experiment: str | Path | Mapping[str, Any],
+    experiment: str | Path | Mapping[str, Any] | Experiment,
     *,
     output: str | Path | None = None,
     overrides: Iterable[str] | Mapping[str, Any] = (),
@@ -34,8 +35,9 @@ def run(
 ) -> Results:
     """Run every point of an experiment until it meets a stop rule.
 
-    `experiment` is a TOML file, a preset's name, a mapping with the same keys, or an archive, whose own
-    experiments then run. `overrides` are `KEY=VALUE` texts or a mapping from dotted keys.
+    `experiment` is a TOML file, a preset's name, a mapping with the same keys, what `load_experiment`
+    returns, or an archive, whose own experiments then run. `overrides` are `KEY=VALUE` texts or a mapping
+    from dotted keys.
 
     The archive `output` is saved as the run goes; if it exists, the run resumes or extends it. Without it the
     results stay in memory. `workers` is the number of local processes, by default one for each core.
@@ -49,15 +51,14 @@ def run(
     """
     _check_workers(workers, scheduler)
     experiments = _load(experiment, overrides)
-    with open_store(output) as store:
-        pool = LocalPool(workers or usable_cores()) if scheduler is None else ClusterPool(scheduler)
-        with closing(pool):
-            try:
-                run_on(pool, experiments, store, progress=progress)
-            except _Different as error:
-                raise InputError(
-                    f"{output} holds a different experiment: {error}; choose another output"
-                ) from None
+    pool = LocalPool(workers or usable_cores()) if scheduler is None else ClusterPool(scheduler)
+    with closing(pool), open_store(output) as store:
+        try:
+            run_on(pool, experiments, store, progress=progress)
+        except _Different as error:
+            raise InputError(
+                f"{output} holds a different experiment: {error}; choose another output"
+            ) from None
         return store.results()
 
 
@@ -96,11 +97,16 @@ class _Different(InputError):
 
 
 def _load(
-    source: str | Path | Mapping[str, Any], overrides: Iterable[str] | Mapping[str, Any]
+    source: str | Path | Mapping[str, Any] | Experiment, overrides: Iterable[str] | Mapping[str, Any]
 ) -> list[Experiment]:
-    if isinstance(source, Mapping) or not is_hdf5(source):
+    if isinstance(source, Experiment):
+        return [parse_experiment(source.to_toml(), source.name, source.attachments, overrides)]
+    if isinstance(source, Mapping):
         return [load_experiment(source, overrides)]
-    with opened(Path(source)) as file:
+    # An archive that was cut to nothing would pass for an empty TOML file, and so for the default experiment.
+    if (path := user_path(source)).suffix.lower() not in (".h5", ".hdf5") and not is_hdf5(path):
+        return [load_experiment(source, overrides)]
+    with opened(path) as file:
         sweeps = read_contents(file).sweeps
     changes = overrides if isinstance(overrides, Mapping | str) else list(overrides)
     return [sweep.experiment(changes) for sweep in sweeps]

@@ -1,6 +1,7 @@
 """What all figures share: styles that survive greyscale, literal text, legends and saving."""
 
 import io
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, cast
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from phy.errors import InputError
+from runs.paths import user_path
 
 FORMATS = ("png", "pdf", "svg")
 WIDTH = 7.16  # inches: the two columns of an IEEE page
@@ -85,7 +87,7 @@ def legend_below(figure: FigureBase, entries: dict[str, Artist], columns: int) -
 
 def check_figure_path(path: str | Path) -> str:
     """The format that a figure's file name asks for."""
-    path = Path(path)
+    path = user_path(path)
     kind = path.suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"the figure's name must end in .png, .pdf or .svg, and {path} does not")
@@ -93,6 +95,8 @@ def check_figure_path(path: str | Path) -> str:
         raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
+    if not os.access(target := path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: {target.absolute()} is read-only")
     return kind
 
 
@@ -103,4 +107,4 @@ def save_figure(figure: Figure, path: str | Path) -> None:
     metadata: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}[kind]
     with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "cachelink"}):
         figure.savefig(drawn, format=kind, dpi=300, metadata=metadata, bbox_inches="tight", pad_inches=0.04)
-    Path(path).write_bytes(drawn.getvalue())
+    user_path(path).write_bytes(drawn.getvalue())

@@ -181,3 +181,37 @@ def test_a_script_needs_no_main_guard_and_the_coordinator_no_numba(start_python,
 def test_the_default_workers_follow_the_affinity(monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {3, 5, 9})
     assert running.usable_cores() == 3
+
+
+def test_a_loaded_experiment_runs_like_its_source(run_here, tiny):
+    loaded = load_experiment(tiny, [SWEEP])
+    assert run_here(loaded, "seed=4").rows == run_here(tiny, SWEEP, "seed=4").rows
+
+
+def test_an_archive_cut_to_nothing_is_not_taken_for_the_default_experiment(run_here, tmp_path):
+    (path := tmp_path / "a.h5").touch()
+    with pytest.raises(InputError, match="not a cachelink archive"):
+        run_here(path, output=path)
+
+
+@pytest.mark.parametrize("name", ["new/a.csv", "a.PNG"])
+def test_an_output_that_is_named_as_a_table_or_figure_is_refused(run_here, tiny, tmp_path, name):
+    with pytest.raises(InputError, match="is an HDF5 archive"):
+        run_here(tiny, output=tmp_path / name)
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_tilde_is_the_home_folder(run_here, tiny, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    rows = run_here(tiny, output="~/a.h5").rows
+    assert run_here("~/a.h5", output="~/a.h5").rows == runs.merge("~/a.h5", output="~/b.h5").rows == rows
+    runs.load("~/b.h5").to_csv("~/b.csv")
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+
+
+def test_a_refusal_leaves_no_progress_bar(run_here, tiny, capsys):
+    with pytest.raises(InputError, match="search takes"):
+        runs.run(tiny, overrides=["rate.fraction=0.5", "channel.block_length=500"], workers=1)
+    assert capsys.readouterr().err == ""

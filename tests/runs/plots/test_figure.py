@@ -173,3 +173,19 @@ def test_an_unresolved_estimate_keeps_its_line_and_shows_its_bound(run_here):
     assert 0 < row["bler"] < 1e-50 and row["bler_high"] > 0.01
     assert {(4096, row["bler"]), (4096, row["bler_high"])} <= points(ax)
     assert ax.get_ylim()[0] == 1e-15
+
+
+def test_a_share_of_the_theory_stands_beside_the_rate(run_here):
+    _, rate, share = plot(run_here(ENSEMBLE, SCHEMES, "rate.target_bler=0.01")).axes
+    assert rate.get_ylabel().startswith("Rate") and share.get_ylabel().startswith("Share")
+
+
+def test_where_takes_an_array(sweep):
+    errors, _ = plot(sweep, where={"t_s": np.array([16, 64])}).axes
+    assert list(lines(errors)["blockwise (computed)"].get_xdata()) == [16, 64]
+
+
+def test_a_read_only_folder_is_refused(sweep, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.access", lambda path, mode: path != tmp_path)  # root may write anywhere
+    with pytest.raises(InputError, match="is read-only"):
+        plot(sweep, tmp_path / "a.png")

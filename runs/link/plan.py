@@ -126,15 +126,17 @@ class Planner:
         requests = Queues(demands, subfile_bits).serve(first.groups, offers, first.blocks // blocks)
         return self.assemble(draws, blocks, service, slots, words, requests)
 
-    def candidates(self, draws: Draws, *, equal: bool) -> tuple[Service, Slots, Ints]:
-        """A full slot for each of the C groups in each block, and the bits that it could carry, [B·C, G]."""
+    def candidates(self, draws: Draws) -> Service:
+        """A full slot for each of the C groups in each block."""
         size, quality = self.placement.t + 1, self.channel.quality(draws)
-        service = scheduling.every_group(quality, draws.lots, size, self._block_length)
-        slots = self.channel.slots(draws, service)
-        offers, on = np.zeros_like(service.groups), audible(slots)
+        return scheduling.every_group(quality, draws.lots, size, self._block_length)
+
+    def offers(self, slots: Slots) -> Ints:
+        """The bits that each slot could carry on its own, [S, G]."""
+        offers, on = np.zeros((len(slots.uses), self.placement.t + 1), np.int64), audible(slots)
         if len(on):
-            offers[on] = self.rule.bits(Outlook(slots.take(on)), equal=equal)
-        return service, slots, offers
+            offers[on] = self.rule.bits(Outlook(slots.take(on)), equal=self.scheme.weakest)
+        return offers
 
     def assemble(
         self, draws: Draws, blocks: int, service: Service, slots: Slots, words: Codewords, requests: Requests
@@ -166,7 +168,8 @@ class Planner:
         return service.take(on), slots.take(on)
 
     def _by_backlog(self, draws: Draws, blocks: int, subfile_bits: int) -> Service:
-        service, _, offers = self.candidates(draws, equal=self.scheme.weakest)
+        service = self.candidates(draws)
+        offers = self.offers(self.channel.slots(draws, service))
         users, groups = self.placement.users, self.placement.groups
         shape = -1, blocks, groups, self.placement.t + 1
         chosen = np.concatenate(

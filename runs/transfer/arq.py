@@ -24,6 +24,7 @@ from runs.link import carry
 from runs.link.draws import Draws, trial_keys
 from runs.link.plan import Plan, Planner
 from runs.transfer import crc
+from runs.transfer.waiting import refitted, stand_ins
 
 # The transfer gives up after this many messages, or blocks, in a row without one that passes its CRC.
 _HOPELESS_MESSAGES, _HOPELESS_BLOCKS = 500, 200_000
@@ -57,6 +58,7 @@ class Transfer:
         self._key = trial_keys(seed, "0", 0, np.arange(1))
         self._groups = subsets.all_sets(point.network.users, self._planner.placement.t + 1)
         self._last_success = Cost()
+        self._waiting = np.empty((0, 0), bool)  # the queues for which the water level was set
 
     def run(self, library: Library, demands: Ints) -> list[Download]:
         """Fill the caches, deliver, and return each user's estimate. Raises `Stalled`."""
@@ -106,13 +108,12 @@ class Transfer:
         blocks = int(min(blocks, max(_STRETCH_SLOTS // groups, 1)))
         draws = Draws.of(self._key, self.cost.blocks + np.arange(blocks), backlog.shape[1])
 
-        service, slots, offers = planner.candidates(draws, equal=planner.scheme.equal)
-        waiting = backlog[np.tile(np.arange(groups), blocks)[:, None], service.groups] > 0
-        if planner.scheme.equal and not waiting.all():
-            # A user who needs nothing must not hold back the others.
-            own = planner.candidates(draws, equal=False)[2]
-            offers = np.maximum(offers, np.where(waiting, own, own.max()).min(axis=1, keepdims=True))
-        offers = np.maximum(offers - crc.CRC_BITS, 0)
+        if not np.array_equal(self._waiting, backlog > 0):
+            self._waiting, weakest = backlog > 0, planner.scheme.weakest
+            planner.channel = refitted(planner.channel, backlog, size, self._block_length, weakest=weakest)
+        service = planner.candidates(draws)
+        slots = planner.channel.slots(draws, stand_ins(service, backlog))
+        offers = np.maximum(planner.offers(slots) - crc.CRC_BITS, 0)
 
         shape = blocks, groups, size
         chosen = max_weight(offers.reshape(shape), service.groups.reshape(shape), backlog)

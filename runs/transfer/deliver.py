@@ -26,6 +26,7 @@ from runs.transfer.arq import Stalled, Transfer
 
 _DEFAULTS = {"channel.block_length": 1024, "code.construction": "coset", "rate.target_bler": 0.01}
 _FIXED = ("network.files", "network.memory_per_file", "code.family", "delivery.", "stop.", "output.")
+_USER_LISTS = ("network.demands", "channel.gains", "channel.mean_gains")
 
 
 class DeliveryError(OSError):
@@ -73,8 +74,7 @@ def deliver(
 
     schemes: dict[str, dict[str, Any]] = {"state-adaptive": {}}
     if baselines:
-        strongest = {"rate.bits": [point.rate.bits[0]]} if point.rate.bits else {}
-        schemes |= {"blockwise": {"delivery.scheme": "blockwise"}, "uncached": {"network.t": 0, **strongest}}
+        schemes |= {"blockwise": {"delivery.scheme": "blockwise"}, "uncached": _uncached(point)}
     rows: list[dict[str, Any]] = []
     with Progress(console=Console(stderr=True), disable=not (progress and sys.stderr.isatty())) as bar:
         for name, changes in schemes.items():
@@ -102,9 +102,20 @@ def _settings(files: int, users: int | None, t: int | None, overrides: reader.Ov
             raise InputError(f"deliver does not take {key}")
     given = {"network.users": users, "network.t": t}
     changes |= {key: value for key, value in given.items() if value is not None}
-    listed = any(isinstance(changes.get(key), list) for key in ("network.demands", "channel.gains"))
+    listed = any(isinstance(value := changes.get(key), list) and len(value) > 1 for key in _USER_LISTS)
     defaults = _DEFAULTS | {"network.files": files} | ({} if listed else {"network.users": files})
     return reader.override(defaults, changes)
+
+
+def _uncached(point: Point) -> dict[str, Any]:
+    """The changes that give t = 0 with the same rate in each state."""
+    users, t, rate = point.network.users, point.network.t or 0, point.rate
+    changes: dict[str, Any] = {"network.t": 0}
+    if rate.bits:
+        changes["rate.bits"] = [rate.bits[0]]
+    if rate.epsilon:
+        changes["rate.epsilon"] = rate.epsilon * (users - t) / (t + 1) / users  # the same back-off
+    return changes
 
 
 def _point(settings: dict[str, Any]) -> tuple[Point, int]:

@@ -5,6 +5,7 @@ break ties, so that no user is favoured by its number. A group lists its stronge
 """
 
 from dataclasses import dataclass
+from math import comb
 from typing import Protocol, Self
 
 import numba
@@ -87,6 +88,14 @@ class TimeSharing:
         turn = (lots[service.blocks, 0] * count).astype(np.int64)
         longer = (np.arange(len(turn)) + turn) % count < remainder
         return Service(service.blocks, service.groups, share + longer)
+
+    def sample(self, quality: Floats, lots: Floats) -> Service:
+        """One of each block's slots, drawn uniformly by the first lot."""
+        count = comb(quality.shape[1], self.size)
+        share, remainder = divmod(self.block_length, count)
+        groups = subsets.unrank((lots[:, 0] * count).astype(np.int64), self.size)
+        longer = (lots[:, -1] * count).astype(np.int64) < remainder
+        return _ordered(Service(np.arange(len(quality)), groups, share + longer), quality, lots)
 
 
 def every_group(quality: Floats, lots: Floats, size: int, uses: int) -> Service:

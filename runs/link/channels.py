@@ -32,8 +32,8 @@ class Channel(Protocol):
         """What a trace records of each user's channel, [B, K]."""
         ...
 
-    def fitted(self, pilot: Draws, service: Service, block_length: int) -> Self:
-        """The channel whose inputs meet the power constraint under this service of the pilot blocks."""
+    def fitted(self, pilot: Draws, service: Service, uses: float) -> Self:
+        """The channel whose inputs meet the power constraint if these pilot slots lie in so many `uses`."""
         ...
 
     def slots(self, draws: Draws, service: Service) -> Slots:
@@ -60,12 +60,11 @@ class Gaussian:
 
     states = quality
 
-    def fitted(self, pilot: Draws, service: Service, block_length: int) -> Self:
+    def fitted(self, pilot: Draws, service: Service, uses: float) -> Self:
         gains = self._filled(self.quality(pilot)[service.blocks[:, None], service.groups])
         if not (self.waterfilling and gains.any()):
             return self
-        shares = service.uses / (block_length * len(pilot.keys))
-        return replace(self, level=water_level(gains, self.power, shares))
+        return replace(self, level=water_level(gains, self.power, service.uses / uses))
 
     def slots(self, draws: Draws, service: Service) -> GaussianSlots:
         served = service.blocks[:, None], service.groups
@@ -105,7 +104,7 @@ class Discrete:
     def states(self, draws: Draws) -> Floats:
         return np.broadcast_to(self._state(draws)[:, None] * 1.0, draws.quantiles.shape)
 
-    def fitted(self, pilot: Draws, service: Service, block_length: int) -> Self:
+    def fitted(self, pilot: Draws, service: Service, uses: float) -> Self:
         return self
 
     def slots(self, draws: Draws, service: Service) -> DiscreteSlots:

@@ -57,9 +57,12 @@ class Draws:
         """A fixed, evenly spread sample, from which the transmitter learns the channel's statistics.
 
         The quantiles are the Kronecker sequence of the primes' square roots. They are shuffled, so that
-        neighbouring blocks are as unrelated as real ones.
+        neighbouring blocks are as unrelated as real ones. The first lot is the place in that sequence, so
+        the blocks with any range of it are evenly spread too.
         """
         primes = [n for n in range(2, 312) if all(n % divisor for divisor in range(2, n))][:users]
         draws = cls.of(np.zeros(1, np.uint64), np.arange(blocks), users)
-        quantiles = np.outer(np.argsort(draws.keys) + 0.5, np.sqrt(primes)).astype(np.float64) % 1
+        places = np.argsort(draws.keys) + 0.5
+        quantiles = np.outer(places, np.sqrt(primes)).astype(np.float64) % 1
+        draws.lots[:, 0] = places / blocks
         return cls(draws.keys, quantiles, draws.turns, draws.lots)

@@ -72,14 +72,13 @@ def build_phases(point: Point, code: RateModel) -> tuple[list[Phase], float]:
     turn = np.diff(np.floor(np.arange(len(blocks) + 1) * late + 1e-9)) > 0
     phases = []
     for (planner, _), own in zip(shares[::-1], (blocks[turn], blocks[~turn]), strict=False):
-        # The user with the least service sets the file size.
-        service = planner.mean_service(len(own)).min() * len(own) if len(own) else 0.0
+        service = planner.least_service(len(own)) * len(own) if len(own) else 0.0
         if bits := int(point.delivery.load * service / planner.placement.missing_subfiles + 1e-9):
             phases.append(Phase(planner, own, bits))
     if not phases:
         raise InputError(
             f"delivery.blocks = {len(blocks)} at delivery.load = {point.delivery.load:g} leaves the subfiles "
-            "without a bit, since some user can expect too little service; raise the blocks or the rate"
+            "without a bit, since some queue can expect too little service; raise the blocks or the rate"
         )
     return phases, everywhere
 
@@ -95,7 +94,7 @@ def _shares(point: Point, code: RateModel) -> tuple[list[tuple[Planner, float]],
     planners = [Planner(point, t, code) for t in range(network.users)]
     scale = (point.delivery.load if point.delivery.blocks else 1.0) / point.channel.block_length
     rates = [
-        scale * planner.mean_service(blocks_per_trial(point)).min() / (1 - planner.placement.cached_share)
+        scale * planner.least_service(blocks_per_trial(point)) / (1 - planner.placement.cached_share)
         for planner in planners
     ]
     sharing = share_memory(rates, network.memory_per_file or 0.0)

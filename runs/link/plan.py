@@ -17,7 +17,7 @@ from phy.arrays import Floats, Ints, Keys
 from phy.noise import derive
 from phy.slots import Slots
 from runs.experiment.schema import Point
-from runs.link.channels import audible, build_channel
+from runs.link.channels import Channel, audible, build_channel
 from runs.link.draws import Draws, Purpose
 from runs.link.schemes import Codewords, build_scheme
 
@@ -72,37 +72,55 @@ class Planner:
         self._scheduler = _build_scheduler(point, t, weakest=self.scheme.weakest)
         self._time_sharing = point.delivery.scheduling == "non-opportunistic"
         self._queue_aware = point.delivery.scheduling == "queue-aware"
+        self._whole_files = point.delivery.blocks is not None
         self._whole_queues = point.delivery.scheme == "ergodic" and point.delivery.span is None
 
         users, channel = self.placement.users, build_channel(point, weakest=self.scheme.weakest)
-        slots_a_block = self.placement.groups if self._time_sharing else 1
-        blocks = max(min(_PILOT_BLOCKS, _PILOT_SLOTS // slots_a_block), 16)
+        blocks = _PILOT_BLOCKS
+        if self._time_sharing:
+            blocks = min(_PILOT_SLOTS, _PILOT_MOST // 2 // users)
         while True:
             pilot = Draws.pilot(blocks, users)
-            service = self._scheduler.serve(channel.quality(pilot), pilot.lots)
-            self.channel = channel.fitted(pilot, service, self._block_length)
+            service, worth = self._survey(channel, pilot)
+            self.channel = channel.fitted(pilot, service, worth * self._block_length)
             service, slots = self._slots(pilot, service)
-            if len(service.blocks) >= _PILOT_ENOUGH or 8 * blocks * users * slots_a_block > _PILOT_MOST:
+            if len(service.blocks) >= _PILOT_ENOUGH or 8 * blocks * users > _PILOT_MOST:
                 break
             blocks *= 8
         self._pilot_blocks = blocks
         self.scheme = self.scheme.fitted(
-            service, slots, blocks=blocks, users=users, symmetric=self.channel.symmetric
+            service, slots, blocks=worth, users=users, symmetric=self.channel.symmetric
         )
 
-    def mean_service(self, blocks: int) -> Floats:
-        """The bits a block that each user can expect, [K], in trials of `blocks` if no queue empties."""
+    def least_service(self, blocks: int) -> float:
+        """The bits a block that the least-served user can expect, in trials of `blocks` if no queue empties.
+
+        A whole file waits for its slowest queue, so there all of a user's queues count as that one.
+        """
         users, window = self.placement.users, self.scheme.window(blocks)
-        count = max(self._pilot_blocks // window, 1) * window
-        pilot = Draws.pilot(count, users)
-        service, slots = self._slots(pilot, self._schedule(pilot, window))
+        if window == 1:
+            pilot = Draws.pilot(self._pilot_blocks, users)
+            service, worth = self._survey(self.channel, pilot)
+        else:
+            slots_a_block = self.placement.groups if self._time_sharing else 1
+            worth = max(max(self._pilot_blocks // slots_a_block, 16) // window, 1) * window
+            pilot = Draws.pilot(worth, users)
+            service = self._schedule(pilot, window)
+        service, slots = self._slots(pilot, service)
         if len(service.blocks) == 0:
-            return np.zeros(users)
+            return 0.0
         words = self.scheme.codewords(service, slots, window)
-        offers = self.rule.bits(words.outlook, equal=self.scheme.equal)
+        offers = self.rule.bits(words.outlook, equal=self.scheme.equal).ravel() / worth
+        if self.channel.symmetric:
+            return float(offers.sum() / users)
         groups = service.groups[words.order[words.first_slot[:-1]]]
-        bits = np.bincount(groups.ravel(), offers.ravel(), users) / count
-        return np.full(users, bits.mean()) if self.channel.symmetric else bits
+        if not self._whole_files:
+            return float(np.bincount(groups.ravel(), offers, users).min())
+        queues = groups * self.placement.subfiles + subsets.ranks_without_each(groups)
+        served, missing = np.bincount(queues.ravel(), offers), self.placement.missing_subfiles
+        return (
+            float(missing * served[served > 0].min()) if np.count_nonzero(served) == users * missing else 0.0
+        )
 
     def plan(self, draws: Draws, demands: Ints, subfile_bits: int | None) -> Plan | None:
         """The codewords of T trials with these `demands`, [T, K], or None if all is silent.
@@ -152,6 +170,13 @@ class Planner:
         plan = Plan(frames, requests, slot_keys, trial, first_block, last % blocks, words.decoded_in, states)
         sent = np.flatnonzero(requests.lengths.any(axis=1))
         return plan.take(sent) if len(sent) else None
+
+    def _survey(self, channel: Channel, pilot: Draws) -> tuple[Service, float]:
+        """One slot of each pilot block at most, and the number of whole blocks that they stand for."""
+        quality = channel.quality(pilot)
+        if isinstance(self._scheduler, scheduling.TimeSharing):
+            return self._scheduler.sample(quality, pilot.lots), len(quality) / self.placement.groups
+        return self._scheduler.serve(quality, pilot.lots), len(quality)
 
     def _schedule(self, draws: Draws, blocks: int) -> Service:
         lots = draws.lots

@@ -48,7 +48,7 @@ class Scheme(Protocol):
         """The service with each group's users in the order that codewords need."""
         ...
 
-    def fitted(self, service: Service, slots: Slots, *, blocks: int, users: int, symmetric: bool) -> Self:
+    def fitted(self, service: Service, slots: Slots, *, blocks: float, users: int, symmetric: bool) -> Self:
         """The scheme with the statistics that it needs, from the slots of `blocks` pilot blocks."""
         ...
 
@@ -73,7 +73,7 @@ class PerSlot:
     def arrange(self, service: Service) -> Service:
         return service
 
-    def fitted(self, service: Service, slots: Slots, *, blocks: int, users: int, symmetric: bool) -> Self:
+    def fitted(self, service: Service, slots: Slots, *, blocks: float, users: int, symmetric: bool) -> Self:
         return self
 
     def codewords(self, service: Service, slots: Slots, blocks: int) -> Codewords:
@@ -110,7 +110,7 @@ class Ergodic:
     def arrange(self, service: Service) -> Service:
         return replace(service, groups=np.sort(service.groups))
 
-    def fitted(self, service: Service, slots: Slots, *, blocks: int, users: int, symmetric: bool) -> Self:
+    def fitted(self, service: Service, slots: Slots, *, blocks: float, users: int, symmetric: bool) -> Self:
         count, size = service.groups.shape
         if count == 0:
             return self

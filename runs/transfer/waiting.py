@@ -35,4 +35,4 @@ def refitted(channel: Channel, backlog: Ints, size: int, block_length: int, *, w
     served = quality[service.blocks[:, None], service.groups].reshape(-1, groups, size)
     strength = np.where(backlog.any(axis=1), served.min(axis=2) if weakest else served.sum(axis=2), -np.inf)
     best = np.arange(len(quality)) * groups + strength.argmax(axis=1)
-    return channel.fitted(pilot, service.take(best), block_length)
+    return channel.fitted(pilot, service.take(best), len(quality) * block_length)

@@ -173,6 +173,25 @@ def test_tilted_spans_agree_with_plain_ones(tally, monkeypatch, keys):
     assert abs(plain - tilted) < 3.3 * np.sqrt(plain_variance + variance) < 0.5 * plain
 
 
+def test_time_sharing_among_many_groups_meets_the_power(link):
+    keys = "network.users=16 network.t=7 delivery.scheme=blockwise delivery.scheduling=non-opportunistic"
+    built = link(ENSEMBLE, keys, "channel.block_length=1e6 channel.power=0.1 rate.fraction=1")
+    planner = built.phases[0].planner
+    cutoff = 8 / planner.channel.level  # the weakest of 8 gains is Exp(1)/8
+    assert 8 * special.expn(2, cutoff) / cutoff == pytest.approx(0.1, rel=0.02)
+    rounding = special.comb(16, 8) * np.exp(-cutoff) / 2  # half a bit in each slot that has power
+    bits = 1e6 * special.exp1(cutoff) / np.log(2) - rounding
+    assert planner.least_service(1) == pytest.approx(bits / 2, rel=0.02)
+
+
+def test_the_slowest_queue_sets_the_file_size(tally):
+    # The first user is the weakest, and so left out, with probability 1/4 / (1/4 + 1/2 + 1) = 1/7.
+    keys = "channel.mean_gains=4,2,1 network.t=1 channel.power_control=constant rate.bits=7"
+    counts = tally(3, ENSEMBLE, keys, "delivery.blocks=10000 delivery.load=0.9")
+    assert counts.missing_bits[0] / 3 == pytest.approx(2 * 9000, rel=0.01)
+    assert counts.unfinished[-1] == 0
+
+
 def test_an_error_that_the_draws_do_not_resolve_gets_a_wide_interval(tally):
     # Whole files have no weighted draws, and the outage probability here is 1e-6.
     keys = "network.users=1 channel.snr_db=60 channel.power_control=constant channel.block_length=30"

@@ -24,6 +24,15 @@ def offsets(lengths: Ints) -> Ints:
     return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
 
 
+def cycle(positions: Ints, count: int, served: int) -> Ints:
+    """`count` columns from each position on, [S, count].
+
+    >>> cycle(np.array([2]), 3, 3)
+    array([[2, 0, 1]])
+    """
+    return (positions[:, None] + np.arange(count)) % served
+
+
 @dataclass(frozen=True)
 class GaussianSlots:
     """Y = h √P X + Z, with Z ~ CN(0, 1) and a code's symbols X at unit mean energy.
@@ -49,9 +58,10 @@ class GaussianSlots:
         """The chosen slots."""
         return replace(self, uses=self.uses[slots], fading=self.fading[slots], power=self.power[slots])
 
-    def pick(self, slots: Ints, positions: Ints) -> Self:
-        """The chosen slots, each as the served user in its own position sees it: G = 1."""
-        return replace(self.take(slots), fading=self.fading[slots, positions][:, None])
+    def pick(self, slots: Ints, positions: Ints, count: int = 1) -> Self:
+        """The chosen slots, each with only the `count` served users from its own position on, in a cycle."""
+        columns = cycle(positions, count, self.fading.shape[1])
+        return replace(self.take(slots), fading=self.fading[slots[:, None], columns])
 
     def join(self, other: Any, uses: Ints) -> Self:
         """These slots, and then the `other` ones with new numbers of `uses`."""
@@ -84,14 +94,13 @@ class DiscreteSlots:
         """The chosen slots."""
         return replace(self, uses=self.uses[slots], kind=self.kind[slots])
 
-    def pick(self, slots: Ints, positions: Ints) -> Self:
-        """The chosen slots, each as the served user in its own position sees it: G = 1."""
+    def pick(self, slots: Ints, positions: Ints, count: int = 1) -> Self:
+        """The chosen slots, each with only the `count` served users from its own position on, in a cycle."""
         served = self.transitions.shape[1]
         pairs, kind = np.unique(self.kind[slots] * served + positions, return_inverse=True)
         old, position = np.divmod(pairs, served)
-        return type(self)(
-            self.uses[slots], kind, self.transitions[old, position][:, None], self.input_law[old]
-        )
+        transitions = self.transitions[old[:, None], cycle(position, count, served)]
+        return type(self)(self.uses[slots], kind, transitions, self.input_law[old])
 
     def join(self, other: Any, uses: Ints) -> Self:
         """These slots, and then the `other` ones with new numbers of `uses`."""

@@ -11,7 +11,7 @@ from runs.link.fades import DeepFades
 from runs.link.phases import Phase, Trials
 from runs.link.plan import Plan
 from runs.link.schemes import Ergodic
-from runs.link.spans import PoorSpans
+from runs.link.spans import PoorSpans, share_blame
 
 
 class Computation:
@@ -38,12 +38,15 @@ class Computation:
         frames, slots = plan.frames, plan.frames.slots
         keys = plan.noise_keys()[frames.first_slot[:-1]]
         errors = self._code.error_probability(frames, keys)
+        any_error = None
         if self._spans:
-            self._spans.refine(self._code, frames, keys, errors)
+            blame = share_blame(errors)
+            self._spans.refine(self._code, frames, keys, errors, blame)
+            any_error = np.minimum(blame.sum(axis=1), 1)
         # A wrong decision is uniform over the other 2^m − 1 messages.
         wrong_bits = frames.bits / 2 / -np.expm1(-np.log(2) * np.maximum(frames.bits, 1))
         spent = (slots.uses * slots.power).sum() if isinstance(slots, GaussianSlots) else 0.0
-        return Outcome(errors, errors * wrong_bits, np.zeros_like(frames.bits), float(spent))
+        return Outcome(errors, errors * wrong_bits, np.zeros_like(frames.bits), float(spent), any_error)
 
 
 def _deep_fades(point: Point, phase: Phase) -> DeepFades | None:
@@ -62,5 +65,5 @@ def _poor_spans(point: Point, phase: Phase) -> PoorSpans | None:
     # Under queue-aware scheduling the later slots depend on the queues, and follow no fixed law.
     by_backlog = point.delivery.scheduling == "queue-aware" and point.delivery.blocks
     if isinstance(scheme, Ergodic) and scheme.statistics and not by_backlog:
-        return PoorSpans(scheme.statistics.pools)
+        return PoorSpans(scheme.statistics.pools, together=point.delivery.blocks is not None)
     return None

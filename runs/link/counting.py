@@ -21,6 +21,7 @@ class Outcome:
     bit_errors: Floats
     iterations: Ints
     energy: float
+    any_error: Floats | None = None  # [F] of each codeword's decodes, where they are not independent
 
 
 class Counter:
@@ -32,6 +33,7 @@ class Counter:
         self.missing = np.zeros(self._shape, np.int64)  # whole files: the bits that the caches lack
         self.wrong_file = np.zeros(self._shape, bool)  # whole files: the reassembled file differs
         self._decodes, self._bits, self._arrived, self._delay, self._log_right = np.zeros((5, trials, users))
+        self._log_all_right = np.zeros(trials)
         self._needed = np.zeros(trials, np.int64)
         self._first_error = np.full(trials, blocks)
         self._recovered = np.zeros(TIME_BINS)
@@ -50,6 +52,7 @@ class Counter:
         right, elapsed = bits * (1 - outcome.errors), blocks[plan.decoded_in] + 1
         with np.errstate(divide="ignore"):
             log_right = np.log1p(-outcome.errors)
+            log_all_right = log_right.sum(1) if outcome.any_error is None else np.log1p(-outcome.any_error)
         for total, values in (
             (self._decodes, bits > 0),
             (self.errors, outcome.errors),
@@ -62,6 +65,7 @@ class Counter:
             self._arrived += self.by_user(plan, trials, right)
             self._delay += self.by_user(plan, trials, right * (elapsed[:, None] * self._block_length))
             self._log_right += self.by_user(plan, trials, log_right)
+            self._log_all_right += np.bincount(trials[plan.trial], log_all_right, self._shape[0])
             self._recovered += np.bincount((elapsed * TIME_BINS - 1) // self._blocks, right.sum(1), TIME_BINS)
             np.maximum.at(self._needed, trials[plan.trial], blocks[plan.last_block] + 1)
         failed = (outcome.errors == 1).any(axis=1)
@@ -76,7 +80,7 @@ class Counter:
         decodes, errors, credit = (_with_sum(each) for each in (self._decodes, self.errors, self.credit))
         unfinished = _with_sum(self._bits < self.missing) > 0
         # Given the states, the computed errors of different decodes are taken as independent.
-        misdecoded = -np.expm1(_with_sum(self._log_right))
+        misdecoded = -np.expm1(np.column_stack((self._log_right, self._log_all_right)))
         file_errors = np.where(unfinished, 1.0, _with_sum(self.wrong_file) > 0 if simulated else misdecoded)
         tally = Tally(
             trials=trials,

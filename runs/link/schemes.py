@@ -86,7 +86,7 @@ class _Statistics:
     """How often each group is served and what its users then see. With one row, all groups are alike."""
 
     probability: Floats  # [groups]
-    pools: tuple[Slots, ...]  # by rising information
+    pools: tuple[Slots, ...]  # with the user in column 0 and by its rising information
     samples: tuple[Slots, ...]
     kind: Ints  # [groups, G]
 
@@ -119,7 +119,7 @@ class Ergodic:
         def pool(rows: Ints, columns: Ints) -> Slots:
             order = np.argsort(information[rows, columns], kind="stable")
             chosen = order[_quantiles(len(order), min(len(order), _POOL))]
-            return slots.pick(rows[chosen], columns[chosen])
+            return slots.pick(rows[chosen], columns[chosen], size)
 
         pools = [pool(*np.divmod(np.arange(count * size), size))]
         kind = np.zeros((1 if symmetric else groups, size), np.int64)
@@ -131,7 +131,8 @@ class Ergodic:
                 rows = np.flatnonzero(ranks == group)
                 kind[group] = len(pools) + np.arange(size)
                 pools += [pool(rows, np.full_like(rows, column)) for column in range(size)]
-        samples = tuple(each.take(_quantiles(len(each.uses), _SAMPLE)) for each in pools)
+        own = np.zeros(_SAMPLE, np.int64)
+        samples = tuple(each.pick(_quantiles(len(each.uses), _SAMPLE), own) for each in pools)
         return replace(self, statistics=_Statistics(probability, tuple(pools), samples, kind))
 
     def codewords(self, service: Service, slots: Slots, blocks: int) -> Codewords:

@@ -17,7 +17,7 @@ from coding.protocols import Ensemble
 from phy.arrays import Floats, Ints, Keys
 from phy.jit import kernel
 from phy.noise import derive, uniform
-from phy.slots import Slots, offsets
+from phy.slots import Slots, cycle, offsets
 from runs.link.draws import Purpose
 
 _RARE = 1e-2  # a decode is tilted if its Chernoff bound is below this
@@ -47,13 +47,17 @@ class _Pool:
 
 
 class PoorSpans:
-    """`pools[kind]` is the law of the later slots of that kind (`coding.outlook.Later`)."""
+    """`pools[kind]` is the law of the later slots of that kind (`coding.outlook.Later`).
 
-    def __init__(self, pools: tuple[Slots, ...]) -> None:
-        self._pools = [_Pool.of(slots) for slots in pools]
+    A poor span harms the whole group at once, which matters to a file error. With `together`, the other
+    users' errors are therefore computed on each decode's new slots too.
+    """
 
-    def refine(self, code: Ensemble, frames: Frames, noise_keys: Keys, errors: Floats) -> None:
-        """Replace the rare ones among the `errors`, [F, G], by weighted estimates."""
+    def __init__(self, pools: tuple[Slots, ...], *, together: bool) -> None:
+        self._pools, self._together = [_Pool.of(slots) for slots in pools], together
+
+    def refine(self, code: Ensemble, frames: Frames, noise_keys: Keys, errors: Floats, blame: Floats) -> None:
+        """Replace the rare ones among the `errors` and their `blame`, [F, G] each, by weighted estimates."""
         later, present = frames.outlook.later, frames.outlook.present
         if later is None:
             return
@@ -74,13 +78,23 @@ class PoorSpans:
             owner = np.repeat(np.arange(len(frame)), counts)
             log_weight = log_mass[rare] + _TILTS[tilt] * np.bincount(owner, pool.values[bins], len(frame))
 
-            own, bits = present.pick(frame, column), frames.bits[frame, column, None]
+            users = errors.shape[1] if self._together else 1
+            own, group = present.pick(frame, column, users), cycle(column, users, errors.shape[1])
+            drawn = pool.slots.pick(members, np.zeros_like(members), users)
             order = np.argsort(np.concatenate((np.arange(len(frame)), owner)), kind="stable")
-            slots = own.join(pool.slots.take(members), own.uses[owner]).take(order)
-            poor = Frames(slots, offsets(counts + 1), Outlook(own), bits, keys)
+            slots = own.join(drawn, own.uses[owner]).take(order)
+            poor = Frames(slots, offsets(counts + 1), Outlook(own), frames.bits[frame[:, None], group], keys)
+            found = code.error_probability(poor, noise_keys[frame[:, None], group])
             with np.errstate(divide="ignore"):
-                log_error = np.log(code.error_probability(poor, noise_keys[frame, column, None])[:, 0])
-            errors[frame, column] = np.exp(np.minimum(log_error + log_weight, 0))
+                for estimates, values in ((errors, found), (blame, share_blame(found))):
+                    estimates[frame, column] = np.exp(np.minimum(np.log(values[:, 0]) + log_weight, 0))
+
+
+def share_blame(errors: Floats) -> Floats:
+    """The chance that any of a codeword's independent decodes fails, split in the ratio of their `errors`."""
+    with np.errstate(divide="ignore"):
+        failure = -np.expm1(np.log1p(-errors).sum(axis=1, keepdims=True))
+    return errors * np.divide(failure, errors.sum(axis=1, keepdims=True), out=failure, where=failure > 0)
 
 
 def _tilt(

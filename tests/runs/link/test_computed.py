@@ -173,6 +173,17 @@ def test_tilted_spans_agree_with_plain_ones(tally, monkeypatch, keys):
     assert abs(plain - tilted) < 3.3 * np.sqrt(plain_variance + variance) < 0.5 * plain
 
 
+def test_users_of_one_poor_span_fail_together(tally, monkeypatch):
+    # At 1 bit a channel use, all three users of a group fail if it gets under 8 of the 60 blocks.
+    monkeypatch.setattr("runs.link.spans._RARE", 1.0)
+    keys = "network.users=4 network.t=2 channel.model=static channel.power=1 channel.block_length=1e5"
+    counts = tally(2000, ENSEMBLE, keys, "delivery.scheme=ergodic delivery.blocks=60 rate.fraction=0.52")
+    assert 7.2 < counts.missing_bits[0] / 2000 / 3e5 < 7.8
+    assert counts.file_errors / 2000 == pytest.approx(
+        np.array([3, 3, 3, 3, 4]) * stats.binom.cdf(7, 60, 0.25), rel=0.15
+    )
+
+
 def test_time_sharing_among_many_groups_meets_the_power(link):
     keys = "network.users=16 network.t=7 delivery.scheme=blockwise delivery.scheduling=non-opportunistic"
     built = link(ENSEMBLE, keys, "channel.block_length=1e6 channel.power=0.1 rate.fraction=1")

@@ -46,7 +46,7 @@ def rate_model(point: Point) -> Code | Ensemble:
 
 def ldpc_code(point: Point) -> Code:
     """The point's LDPC code. Warns if its calibration does not cover the target."""
-    code = _ldpc(point.code)
+    code = _ldpc(point.code, steady=point.channel.model == "static")
     if point.rate.target_bler is not None:
         code.check_target(point.rate.target_bler, point.channel.block_length)
     return code
@@ -133,7 +133,7 @@ def _check_sizes(point: Point, word_uses: int, payload_bits: int, stored_bits: i
 
 
 @lru_cache(maxsize=8)
-def _ldpc(keys: schema.Code) -> "LdpcCode":
+def _ldpc(keys: schema.Code, *, steady: bool) -> "LdpcCode":
     from coding.modem.code import LdpcCode
 
     binary: BinaryCode
@@ -152,4 +152,5 @@ def _ldpc(keys: schema.Code) -> "LdpcCode":
         constellation=keys.constellation,
         demapper=keys.demapper,
         calibration=keys.calibration.data if keys.calibration else None,
+        steady=steady,
     )

@@ -20,6 +20,7 @@ from phy.arrays import Ints
 
 # The first row that fits a frame decides its code. Each row needed the least SNR for a block error rate of
 # 0.01 with the default decoder; near ties went to more columns, which suit a receiver that knows most bits.
+# Graph 2 also takes long payloads, in segments: graph 1 does badly with information bits on weak levels.
 _CHOICES = np.array(
     [
         # k up to, rate up to, base graph, information columns, punctured columns
@@ -29,7 +30,7 @@ _CHOICES = np.array(
         (np.inf, 0.29, 2, 8, 2),
         (100, 0.78, 2, 8, 2),
         (200, 0.83, 2, 10, 2),
-        (3840, 0.79, 2, 10, 2),
+        (np.inf, 0.79, 2, 10, 2),
         (200, 0.92, 1, 22, 1),
         (np.inf, 0.91, 1, 22, 2),
         (np.inf, 0.94, 1, 22, 1),

@@ -48,7 +48,7 @@ def _print_version(asked: bool) -> None:
         from runs.archive.sweep import package_versions
         from runs.link.fingerprint import fingerprint
 
-        print(f"cachelink ({package_versions()['cachelink']}), fingerprint {fingerprint()}")
+        print(f"cachelink {package_versions()['cachelink']}, fingerprint {fingerprint()}")
         raise typer.Exit
 
 

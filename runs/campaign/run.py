@@ -1,5 +1,6 @@
 """Running an experiment."""
 
+import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
@@ -22,6 +23,8 @@ from runs.link.fingerprint import fingerprint
 from runs.paths import user_path
 
 MAX_WORKERS = 1024
+
+_MOMENT = 1e-6  # seconds: a spent budget still runs one task
 
 
 def run(
@@ -77,16 +80,18 @@ def run_on(pool: Pool, experiments: Sequence[Experiment], store: Store, *, progr
             stacklevel=3,
         )
     store.contents.add(sweeps)
-    started = False
+    started, start = False, time.monotonic()
     try:
-        for experiment in experiments:
+        for done, experiment in enumerate(experiments):
+            if seconds := experiment.stop.seconds:  # the budget is the call's, so the experiments share it
+                seconds = max(seconds - (time.monotonic() - start), _MOMENT) / (len(experiments) - done)
             schedule = Schedule(experiment, code, store)
             with Bar(experiment.name, schedule.jobs.values(), progress) as bar:
                 coordinator = Coordinator(schedule, pool, store, bar)
                 coordinator.check()
                 store.save()
                 started = True
-                coordinator.work(experiment.stop.seconds)
+                coordinator.work(seconds)
     finally:
         if started:
             store.finish()
@@ -109,7 +114,9 @@ def _load(
     with opened(path) as file:
         sweeps = read_contents(file).sweeps
     changes = overrides if isinstance(overrides, Mapping | str) else list(overrides)
-    return [sweep.experiment(changes) for sweep in sweeps]
+    # Experiments that differed only in what is now overridden have become one.
+    experiments = (sweep.experiment(changes) for sweep in sweeps)
+    return list({(each.to_toml(), *each.attachments.items()): each for each in experiments}.values())
 
 
 def _check_workers(workers: int | None, scheduler: Any) -> None:

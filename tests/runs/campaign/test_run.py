@@ -1,4 +1,5 @@
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -215,3 +216,14 @@ def test_a_refusal_leaves_no_progress_bar(run_here, tiny, capsys):
     with pytest.raises(InputError, match="search takes"):
         runs.run(tiny, overrides=["rate.fraction=0.5", "channel.block_length=500"], workers=1)
     assert capsys.readouterr().err == ""
+
+
+def test_the_experiments_of_an_archive_share_the_time_budget(run_here, tiny, tmp_path, monkeypatch):
+    path, budgets = tmp_path / "a.h5", []
+    for overrides in ([SWEEP], [SWEEP, "stop.errors=70"], ["channel.snr_db=[1]"]):
+        run_here(tiny, *overrides, output=path)
+    clock = SimpleNamespace(monotonic=lambda: sum(budgets))
+    monkeypatch.setattr(running, "time", clock)
+    monkeypatch.setattr(running.Coordinator, "work", lambda _, seconds: budgets.append(seconds))
+    run_here(path, "stop.errors=1e9", "stop.seconds=100", output=path)
+    assert budgets == [50, 50]

@@ -164,9 +164,9 @@ def _check_groups(point: Point, t: int) -> None:
             f"{limits.UNEQUAL_GROUPS} with unequal gains"
         )
     blocks = delivery.blocks or delivery.span or 1
-    if blocks * (groups if listed else 1) * (t + 1) > limits.TRIAL_SLOTS:
+    if blocks * max(groups * (t + 1) if listed else 0, users) > limits.TRIAL_SLOTS:
         key = "delivery.blocks" if delivery.blocks else "delivery.span"
         raise InputError(
-            f"{key} = {blocks:,} is too many: blocks × groups a block × (t + 1) must be at most "
-            f"{limits.TRIAL_SLOTS:,}"
+            f"{key} = {blocks:,} is too many: blocks × {'groups × (t + 1)' if listed else 'users'} must "
+            f"be at most {limits.TRIAL_SLOTS:,}"
         )

@@ -22,6 +22,7 @@ _AUTO_BITS, _AUTO_SYMBOLS = 16, 1 << 21
 
 # What one batch may hold. Each takes about a tenth of a second.
 _BATCH_USES = 1 << 20  # channel uses, summed over the receivers
+_BATCH_BITS = 1 << 24  # of the messages; this binds only far above the capacity
 _BATCH_SEARCHED = 1 << 26  # symbols that searches score
 _BATCH_SLOTS = 1 << 15  # slots, summed over the receivers
 _BATCH_DRAWS = 1 << 18  # blocks × users
@@ -57,7 +58,7 @@ def choose(
 ) -> tuple[Code | Ensemble, int]:
     """The code that runs, and the trials of a batch. Both depend on the point alone."""
     longest = longest_word = largest_payload = decodes = 0
-    slots = uses = searched = 0.0  # of a trial
+    slots = uses = bits = searched = 0.0  # of a trial
     for sample in samples:
         if frames := sample.frames:
             lengths, served = np.diff(frames.first_symbol()), frames.bits > 0
@@ -66,9 +67,11 @@ def choose(
             decodes += served.sum() / sample.trials
             slots += len(frames.slots.uses) * frames.bits.shape[1] / sample.trials
             uses += (served * lengths[:, None]).sum() / sample.trials
+            bits += frames.bits.sum() / sample.trials
             searched += (served * 2.0 ** np.minimum(frames.bits, 64) * lengths[:, None]).sum() / sample.trials
 
-    shares = [slots / _BATCH_SLOTS, _draws(point, phases) / _BATCH_DRAWS, 1 / _BATCH_SLOTS]
+    draws = point.network.users * sum(len(phase.blocks) * phase.planner.groups_weighed for phase in phases)
+    shares = [slots / _BATCH_SLOTS, draws / _BATCH_DRAWS, 1 / _BATCH_SLOTS]
     code = model
     if point.code.family == "random":
         cheap = 0 < longest <= _AUTO_BITS and searched <= _AUTO_SYMBOLS * decodes
@@ -78,18 +81,8 @@ def choose(
     if not isinstance(code, Ensemble):
         stored = sum(_stored_bits(point, phase) for phase in phases)
         _check_sizes(point, longest_word, largest_payload, stored)
-        shares += [uses / _BATCH_USES, 32 * stored / limits.STORED_BITS]
+        shares += [uses / _BATCH_USES, bits / _BATCH_BITS, 32 * stored / limits.STORED_BITS]
     return code, max(int(1 / max(shares)), 1)
-
-
-def _draws(point: Point, phases: list[Phase]) -> int:
-    listed = point.delivery.scheduling == "non-opportunistic" or (
-        point.delivery.scheduling == "queue-aware" and point.delivery.blocks
-    )
-    return sum(
-        len(phase.blocks) * point.network.users * (phase.planner.placement.groups if listed else 1)
-        for phase in phases
-    )
 
 
 def _search(point: Point, phases: list[Phase], longest: int) -> Code:

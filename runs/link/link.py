@@ -69,8 +69,7 @@ class Link:
         return frames
 
     def _sample(self, phase: Phase, blocks: int) -> codes.Sample:
-        shared = self.point.delivery.scheduling == "non-opportunistic"
-        slots = len(phase.blocks) * (phase.planner.placement.groups if shared else 1)
+        slots = len(phase.blocks) * phase.planner.groups_weighed
         count = max(min(blocks // len(phase.blocks), 16 * blocks // slots), 1)
         plan = self.trials(phase, derive(0, np.arange(count))).plan()
         return codes.Sample(count, plan.frames if plan else None)

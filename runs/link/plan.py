@@ -73,6 +73,8 @@ class Planner:
         self._time_sharing = point.delivery.scheduling == "non-opportunistic"
         self._queue_aware = point.delivery.scheduling == "queue-aware"
         self._whole_files = point.delivery.blocks is not None
+        listed = self._time_sharing or (self._queue_aware and self._whole_files)
+        self.groups_weighed = self.placement.groups if listed else 1  # in each block
         self._whole_queues = point.delivery.scheme == "ergodic" and point.delivery.span is None
 
         users, channel = self.placement.users, build_channel(point, weakest=self.scheme.weakest)

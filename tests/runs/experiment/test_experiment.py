@@ -81,6 +81,7 @@ def test_a_file_as_people_save_it_gives_the_clean_files_experiment(tmp_path, dat
         ("channel.model=erasure channel.snr_db=3", "channel.snr_db has no effect"),
         ("network.users=3 channel.mean_gains=1,2", "needs one gain for each of 3 users"),
         ("network.files=2 network.demands=1,2,3", "beyond network.files = 2"),
+        ("network.users=64 network.t=0 delivery.blocks=1e6", "delivery.blocks = 1,000,000 is too many"),
         ("network.demands=best", "must be worst, all, or a file for each user"),
         ("channel.model=discrete", "needs channel.states"),
         ("channel.model=erasure channel.level_probabilities=0.5,0.6", "sum to 1.1"),

@@ -195,6 +195,11 @@ def test_time_sharing_among_many_groups_meets_the_power(link):
     assert planner.least_service(1) == pytest.approx(bits / 2, rel=0.02)
 
 
+def test_a_sample_stays_small_where_every_group_is_weighed(link):
+    keys = "network.users=12 network.t=5 delivery.scheduling=queue-aware delivery.blocks=10 rate.bits=1000"
+    assert len(link(ENSEMBLE, keys).sample_frames(4096).bits) <= 16 * 4096 / special.comb(12, 6)
+
+
 def test_the_slowest_queue_sets_the_file_size(tally):
     # The first user is the weakest, and so left out, with probability 1/4 / (1/4 + 1/2 + 1) = 1/7.
     keys = "channel.mean_gains=4,2,1 network.t=1 channel.power_control=constant rate.bits=7"

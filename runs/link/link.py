@@ -1,5 +1,6 @@
 """A point's link: batches of trials in, counts out."""
 
+import warnings
 from functools import lru_cache
 
 import numpy as np
@@ -29,6 +30,8 @@ class Link:
         self.phases, self._everywhere = build_phases(point, model)
         samples = [self._sample(phase, 4096) for phase in self.phases]
         self.code, self.trials_per_batch = codes.choose(point, model, self.phases, samples)
+        if not any(sample.frames for sample in samples):
+            warnings.warn(_silence(point, sum(sample.trials for sample in samples)), stacklevel=2)
         self.method = "ensemble" if isinstance(self.code, Ensemble) else "simulated"
         self._methods = [
             Computation(self.code, point, phase) if isinstance(self.code, Ensemble) else Simulation(self.code)
@@ -73,6 +76,13 @@ class Link:
         count = max(min(blocks // len(phase.blocks), 16 * blocks // slots), 1)
         plan = self.trials(phase, derive(0, np.arange(count))).plan()
         return codes.Sample(count, plan.frames if plan else None)
+
+
+def _silence(point: Point, trials: int) -> str:
+    keys = ("network.t", "channel.power", "channel.block_length", "delivery.threshold", "rate.")
+    named = ", ".join(f"{key} = {value}" for key, value in point.settings().items() if key.startswith(keys))
+    why = "; the back-off is ε (K − t)/(t + 1) bits a channel use" if point.rate.epsilon else ""
+    return f"no bit is sent in a sample of {trials:,} trials at {named}{why}"
 
 
 @lru_cache(maxsize=64)

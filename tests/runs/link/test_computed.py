@@ -21,6 +21,11 @@ def test_the_rate_is_the_papers_formula_less_epsilon(tally):
     assert rate(tally(50, ENSEMBLE, keys, "rate.epsilon=0.5")) == pytest.approx(2 / 3 * 4 - 0.5)
 
 
+def test_a_point_that_sends_nothing_says_so(tally):
+    with pytest.warns(UserWarning, match="no bit is sent .* network.t = 0, .* rate.epsilon = 2"):
+        assert tally(100, ENSEMBLE, "network.t=0").decodes[-1] == 0
+
+
 def test_silent_blocks_count_as_channel_uses(tally):
     keys = "network.users=1 delivery.scheduling=threshold delivery.threshold=1 rate.bits=10"
     counts = tally(20_000, ENSEMBLE, keys, "channel.block_length=100")

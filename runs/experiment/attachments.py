@@ -10,6 +10,7 @@ from phy.errors import InputError
 from runs.experiment import limits
 from runs.experiment.schema import Attachment
 from runs.experiment.values import shown
+from runs.paths import user_path
 
 FILE_KEYS = ("code.matrix", "code.calibration")
 
@@ -21,7 +22,7 @@ def attach(key: str, value: Any, folder: Path, known: Mapping[str, bytes]) -> At
     name, matrix = str(value), key == "code.matrix"
     try:
         limit = limits.MATRIX_FILE_BYTES if matrix else limits.FILE_BYTES
-        data = known[name] if name in known else read_bytes(folder / name, max_bytes=limit)
+        data = known[name] if name in known else read_bytes(folder / user_path(name), max_bytes=limit)
         meaning = _matrix_meaning(data, name) if matrix else _calibration_meaning(data, name)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None

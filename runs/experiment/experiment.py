@@ -16,9 +16,10 @@ from phy.errors import InputError
 from runs.experiment import limits, reader, schema
 from runs.experiment.attachments import FILE_KEYS, attach
 from runs.experiment.presets import presets
-from runs.experiment.resolve import resolve
+from runs.experiment.resolve import listed_users, resolve
 from runs.experiment.schema import DEFAULTS, Attachment, Point, Stop, written
 from runs.experiment.values import shown, squash, suggestion
+from runs.paths import user_path
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def parse_experiment(
 
 
 def _locate(source: str | Path) -> Path:
-    path, known = Path(source), presets()
+    path, known = user_path(source), presets()
     named = {squash(name): file for name, file in known.items()}
     try:
         if path.exists() and not (path.is_dir() and squash(str(source)) in named):
@@ -203,8 +204,19 @@ def _expand_demands(raw: dict[str, Any]) -> None:
     if squash(word) in ("worst", "worstcase"):
         del raw["network.demands"]
     elif squash(word) == "all":
-        users = _check("network.users", raw.get("network.users", DEFAULTS["network.users"]))
-        files = _check("network.files", raw.get("network.files", users))
+        keys: tuple[str, ...] = (
+            "network.users",
+            "network.files",
+            "channel.states",
+            "channel.gains",
+            "channel.mean_gains",
+        )
+        keys = keys[:2] if "network.users" in raw else keys
+        for key in (key for key in keys if _is_sweep(key, raw.get(key))):
+            raise InputError(f"network.demands = all needs one number of users and files, but {key} is swept")
+        given = {key: _check(key, raw[key]) for key in keys if key in raw}
+        users = given.get("network.users") or listed_users(given)
+        files = given.get("network.files", users)
         raw["network.demands"] = list(itertools.islice(_patterns([1], users, files), limits.POINTS + 1))
     else:
         raise InputError(f"network.demands = {shown(word)} must be worst, all, or a file for each user")

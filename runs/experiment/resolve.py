@@ -40,18 +40,17 @@ def resolve(given: dict[str, Any]) -> Point:
     return point
 
 
+def listed_users(values: dict[str, Any]) -> int:
+    """K where it is not given: whatever lists the users also counts them."""
+    states = values.get("channel.states")
+    lists = [states and states[0].transitions]
+    lists += [values.get(key) for key in ("channel.gains", "channel.mean_gains", "network.demands")]
+    return next((len(x) for x in lists if x and len(x) > 1), DEFAULTS["network.users"])
+
+
 def _fill_network(values: dict[str, Any], given: dict[str, Any]) -> None:
-    states, demands = values["channel.states"], values["network.demands"]
-    if "network.users" not in given:
-        # Whatever lists the users also counts them.
-        lists = (
-            states and states[0].transitions,
-            values["channel.gains"],
-            values["channel.mean_gains"],
-            demands,
-        )
-        values["network.users"] = next((len(x) for x in lists if x and len(x) > 1), values["network.users"])
-    users = values["network.users"]
+    users = values["network.users"] = given.get("network.users") or listed_users(values)
+    demands = values["network.demands"]
     if "network.files" not in given:
         values["network.files"] = max(users, *demands or [1])
     files = values["network.files"]

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, InstanceOf
+from pydantic import BaseModel, ConfigDict, InstanceOf, model_validator
 
 from coding.ldpc.bp.settings import MAX_ITERATIONS, MAX_OFFSET, DecoderSettings
 from runs.experiment import limits
-from runs.experiment.values import OneOf, plain, real, several, whole
+from runs.experiment.values import OneOf, plain, real, several, squash, whole
 
 if TYPE_CHECKING:
     from phy.discrete import DiscreteChannel
@@ -50,6 +50,14 @@ class State(Section):
 
     probability: Probability
     transitions: tuple[tuple[tuple[Probability, ...], ...], ...]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelt_freely(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        squashed = {squash(str(key)): value for key, value in table.items()}
+        return squashed if len(squashed) == len(table) else table
 
 
 class Channel(Section):

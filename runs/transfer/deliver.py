@@ -22,6 +22,7 @@ from runs.experiment import limits, reader
 from runs.experiment.experiment import load_experiment
 from runs.experiment.schema import Point
 from runs.link.codes import ldpc_code
+from runs.paths import user_path
 from runs.transfer.arq import Stalled, Transfer
 
 _DEFAULTS = {"channel.block_length": 1024, "code.construction": "coset", "rate.target_bler": 0.01}
@@ -61,14 +62,16 @@ def deliver(
     such as `network.demands` or `channel.snr_db`. With `baselines`, blockwise and uncached delivery of the
     same files run too. Raises `DeliveryError` if the link cannot finish.
     """
-    paths = [Path(files)] if isinstance(files, str | Path) else [Path(file) for file in files]
+    paths = [user_path(file) for file in ([files] if isinstance(files, str | Path) else files)]
     if not paths:
         raise InputError("give at least one file to deliver")
     settings = _settings(len(paths), users, t, overrides)
     point, seed = _point(settings)
     demands = np.array(point.network.demands) - 1
     contents = _read(paths, point)
-    targets = tuple(Path(output) / f"user{user + 1}" / paths[file].name for user, file in enumerate(demands))
+    targets = tuple(
+        user_path(output) / f"user{user + 1}" / paths[file].name for user, file in enumerate(demands)
+    )
     for target, file in zip(targets, demands, strict=True):
         _check_target(target, contents[file])
 

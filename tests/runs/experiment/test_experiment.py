@@ -82,6 +82,7 @@ def test_a_file_as_people_save_it_gives_the_clean_files_experiment(tmp_path, dat
         ("network.users=3 channel.mean_gains=1,2", "needs one gain for each of 3 users"),
         ("network.files=2 network.demands=1,2,3", "beyond network.files = 2"),
         ("network.users=64 network.t=0 delivery.blocks=1e6", "delivery.blocks = 1,000,000 is too many"),
+        ("network.demands=all network.users=2,3", "but network.users is swept"),
         ("network.demands=best", "must be worst, all, or a file for each user"),
         ("channel.model=discrete", "needs channel.states"),
         ("channel.model=erasure channel.level_probabilities=0.5,0.6", "sum to 1.1"),
@@ -224,3 +225,22 @@ def test_any_damage_gives_an_experiment_or_our_error(tmp_path_factory, at, cut, 
         assert load_bytes(tmp_path_factory.getbasetemp(), data[:at] + noise + data[at + cut :]).points
     with contextlib.suppress(InputError):
         assert load_experiment({}, [f"rate.bits={override}"]).points
+
+
+def test_a_list_of_gains_counts_the_users_of_all_demands():
+    experiment = load_experiment({"channel.mean_gains": [1, 2], "network.demands": "all"})
+    assert experiment.axes == {"network.demands": [[1, 1], [1, 2]]}
+
+
+def test_the_keys_of_a_state_take_any_case():
+    def points(*keys):
+        state = dict(zip(keys, (1, [[[1, 0], [0, 1]]] * 2), strict=True))
+        return load_experiment({"channel": {"model": "discrete", "states": [state]}}).points
+
+    assert points("Probability", "TRANSITIONS") == points("probability", "transitions")
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "a.toml").write_text("seed = 7")
+    assert load_experiment("~/a.toml").seed == 7

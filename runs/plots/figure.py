@@ -157,6 +157,10 @@ def _check(results: Results, rows: list[int], panels: list[str], overlays: list[
     for name in {"file-error", "latency", RECOVERED}.intersection(panels):
         if not any(results.settings[row].get("delivery.blocks") for row in rows):
             raise InputError(f"{name} needs whole files, and the experiment has no delivery.blocks")
+    if "share" in panels and not any(results.rows[row]["theory_rate"] for row in rows):
+        raise InputError(
+            f"share needs a theory rate, and there is none: {'; '.join(results.notes) or 'it is 0'}"
+        )
     if waiting:
         warnings.warn(f"{waiting} of {len(rows)} points have not run and are left out", stacklevel=3)
     if {"rate", "share"}.intersection(panels):

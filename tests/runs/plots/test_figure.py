@@ -189,3 +189,8 @@ def test_a_read_only_folder_is_refused(sweep, tmp_path, monkeypatch):
     monkeypatch.setattr("os.access", lambda path, mode: path != tmp_path)  # root may write anywhere
     with pytest.raises(InputError, match="is read-only"):
         plot(sweep, tmp_path / "a.png")
+
+
+def test_a_share_without_theory_is_refused_and_not_drawn_empty(run_here):
+    with pytest.raises(InputError, match="share needs a theory rate, and there is none: the theory assumes"):
+        plot(run_here(ENSEMBLE, "channel.mean_gains=[1, 2, 3]"), y="share")

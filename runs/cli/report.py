@@ -23,8 +23,8 @@ def print_results(results: Results, *, csv: bool = False, by_user: bool = False)
     if csv:
         print_table(results.user_rows if by_user else results.rows, csv=True)
         return
-    # The axes with the fewest values vary slowest, since they may become headings.
-    axes = sorted(results.axes, key=lambda axis: len(results.axes[axis]))
+    # The slowest axes may become headings: those with the fewest values, and words before numbers.
+    axes = sorted(results.axes, key=lambda a: (len(results.axes[a]), not isinstance(results.axes[a][0], str)))
     rows = _numbered(results, axes, by_user)
     notes = [note for method, note in _METHOD_NOTES.items() if any(row["method"] == method for row in rows)]
     if margins := [row["rate_high"] - row["rate"] for row in rows if row["rate_high"] is not None]:

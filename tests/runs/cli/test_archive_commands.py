@@ -40,7 +40,9 @@ def test_the_table_fits_80_columns_and_marks_computed_rows(cachelink):
     keys += ("channel.block_length=[2,3]", "delivery.blocks=9", "stop.max_blocks=90")
     lines = cachelink("run", "tiny.toml", *(f"--set={key}" for key in keys)).splitlines()
     assert max(map(len, lines)) <= 80
-    assert [("*" in line) for line in lines if line.endswith("max_blocks")] == [False, True] * 4
+    marked = {int(line.split()[0]): "*" in line for line in lines if line.endswith("max_blocks")}
+    assert marked == {n: row["method"] == "ensemble" for n, row in enumerate(runs.load("tiny.h5").rows, 1)}
+    assert sum(marked.values()) == 4
     assert any(line.startswith("* computed") for line in lines)
 
 
@@ -54,6 +56,6 @@ def test_the_table_numbers_its_rows_as_replay_does(cachelink, options):
 
 
 def test_the_table_says_how_well_the_rates_are_known(cachelink):
-    table = cachelink("run", "tiny.toml", "--set=channel.block_length=2,30")
+    table = cachelink("run", "tiny.toml", "--set=channel.block_length=2,3")
     widest = max((row["rate_high"] - row["rate_low"]) / 2 for row in runs.load("tiny.h5").rows)
     assert f"±{widest:.2g};" in table

@@ -98,7 +98,7 @@ def test_rate_against_memory_has_the_envelope(run_here):
     assert lines(ax)["theory"].get_xydata() == pytest.approx(np.array(corners), rel=0.002)
     with pytest.warns(UserWarning, match="converse is left out"):
         plot(shared, overlay="converse", where={"memory": 0.5})
-    by_t = run_here(ENSEMBLE, "network.t=[0, 1, 2]")
+    by_t = run_here(ENSEMBLE, "network.t=[0, 1, 2]", "rate.target_bler=1e-9")
     memory, rate = lines(plot(by_t, x="memory").axes[0])["computed (ensemble)"].get_data()
     assert memory == pytest.approx(np.arange(3) / 3 * rate)
 

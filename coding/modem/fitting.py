@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 from scipy.special import log_ndtr
 
-from coding.modem.model import FEATURES, HIDDEN, WEIGHTS, Knots, layers
+from coding.modem.model import FEATURES, HIDDEN, WEIGHTS, Curve, layers
 from coding.modem.trials import Counts
 from phy.arrays import Floats
 
@@ -65,7 +65,7 @@ def quantiles(weights: Floats, counts: Counts, *, slopes: bool = False) -> tuple
     outputs = second @ hidden
 
     def z_of(outputs: Floats) -> Floats:
-        return Knots.from_outputs(outputs, counts.information, counts.deviation).quantile(counts.bits)
+        return Curve.from_outputs(outputs, counts.information, counts.deviation).quantile(counts.bits)
 
     z = z_of(outputs)
     if not slopes:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from coding.modem.later import LaterSlots
-from coding.modem.model import KNOTS, Knots, corrections, features, predict, quantile, scales
+from coding.modem.model import KNOTS, Curve, corrections, features, predict, quantile, quantile_at, scales
 from coding.modem.palette import Palette
 from coding.outlook import Outlook
 from phy.arrays import Floats, Ints
@@ -21,7 +21,8 @@ from phy.slots import DiscreteSlots
 
 _ANGLES = np.radians([8, 30, 55, 80])
 _RADIUS = 1.03  # makes up for the splits between these angles
-_STEADY_QUANTILE, _STEADY_SHARE, _STEADY_PINNED_SHARE = 0.15, 0.99, 0.975
+_STEADY_QUANTILE, _STEADY_MARGIN = 0.15, 0.01
+_PINNED_MARGIN, _LONG_MESSAGE = 0.018, 8000
 _LEAST_INFORMATION = 30  # bits; below this a user is seldom sent anything
 
 
@@ -50,20 +51,20 @@ class Forecast:
         z = quantile(target) + _STEADY_QUANTILE * steady
         # Over several slots `shortened` has no place for known bits, and so no model of unequal lengths.
         if equal or (self._shortened and self._later):
-            knots = self._knots(unequal=False)
-            sizes = _whole(knots.length(z))
-            _equalise(knots.middle, knots.looser, knots.tighter, _error(z), sizes)
+            curve = self._curve(unequal=False)
+            sizes = _whole(curve.length(z))
+            _equalise(curve.middle, curve.looser, curve.tighter, curve.bend, _error(z), sizes)
         else:
             sizes = self.sizes(z)
         best = sizes[np.arange(len(sizes)), sizes.sum(axis=2).argmax(axis=1)]
-        if not steady:
-            return best
         pinned = self._shortened & (best < best.max(axis=1, keepdims=True))
-        return np.ceil(np.where(pinned, _STEADY_PINNED_SHARE, _STEADY_SHARE) * best).astype(np.int64)
+        # The longer a pinned word, the more the model's error outweighs the noise, on any channel.
+        margin = pinned * _PINNED_MARGIN * (1 if steady else best / (best + _LONG_MESSAGE))
+        return np.ceil((1 - margin - _STEADY_MARGIN * steady) * best).astype(np.int64)
 
     def sizes(self, z: float | Floats) -> Ints:
         """Each user's own message length, [F, C, G], at the error probability Q(z)."""
-        alone = _whole(self._knots(unequal=True).length(z))
+        alone = _whole(self._curve(unequal=True).length(z))
         if not self._shortened or self._later:
             return alone
         # The strongest user sets the payload. Each bit less of another's message is a coded bit less too.
@@ -71,7 +72,7 @@ class Forecast:
         outputs = corrections(self._models[f"{self.family}-pinned"], self.pinned_features(payload))
 
         def supported(sizes: Floats) -> Floats:
-            return Knots.from_outputs(outputs, *scales(self.pinned_sums(sizes, payload))).length(z)
+            return Curve.from_outputs(outputs, *scales(self.pinned_sums(sizes, payload))).length(z)
 
         sizes, slope = 0.8 * alone.astype(np.float64), np.full(alone.shape, 0.4)
         limit = supported(sizes)
@@ -88,11 +89,11 @@ class Forecast:
         sizes = bits[:, None, :]
         payload = sizes.max(axis=2, keepdims=True)
         pinned = (sizes > 0) & (sizes < payload)
-        z = self._knots(unequal=pinned.any(axis=2, keepdims=True)).quantile(sizes)
+        z = self._curve(unequal=pinned.any(axis=2, keepdims=True)).quantile(sizes)
         if self._shortened and not self._later and pinned.any():
             model = self._models[f"{self.family}-pinned"]
-            knots = predict(model, self.pinned_features(payload), self.pinned_sums(sizes, payload))
-            z = np.where(pinned, knots.quantile(sizes), z)
+            curve = predict(model, self.pinned_features(payload), self.pinned_sums(sizes, payload))
+            z = np.where(pinned, curve.quantile(sizes), z)
         choice = np.zeros(len(bits), dtype=np.int64)
         _fewest_errors(z, np.ascontiguousarray(bits, np.int64), choice)
         return choice
@@ -138,7 +139,7 @@ class Forecast:
         served = (self.present[INFORMATION] > _LEAST_INFORMATION) & (self.family != "binary")
         return 1 - np.where(served, self._ratios, 1).min(axis=2, keepdims=True)
 
-    def _knots(self, *, unequal: bool | np.ndarray) -> Knots:
+    def _curve(self, *, unequal: bool | np.ndarray) -> Curve:
         model, later = self._models[self.family], self._later
         if not later:
             return predict(model, self.plain_features(unequal=unequal), self.present)
@@ -151,10 +152,11 @@ class Forecast:
             inputs = features(sums, sums[COUNT] / ((self._uses + uses) * self._axes))
             lengths.append(predict(model, inputs, sums).length(z))
         looser, middle, tighter = np.reshape(lengths, (len(KNOTS), -1, *self._depths.shape)).min(axis=1)
-        return Knots(
+        return Curve(
             middle,
             np.maximum((looser - middle) / (KNOTS[1] - KNOTS[0]), 0.5),
             np.maximum((middle - tighter) / (KNOTS[2] - KNOTS[1]), 0.5),
+            bend=0.0,
         )
 
 
@@ -168,7 +170,9 @@ def _error(z: float) -> float:
 
 
 @kernel
-def _equalise(middle: Floats, looser: Floats, tighter: Floats, target: float, sizes: Ints) -> None:
+def _equalise(
+    middle: Floats, looser: Floats, tighter: Floats, bend: float, target: float, sizes: Ints
+) -> None:
     """Replace users' own sizes by the largest common one whose mean error is within the target."""
     frames, choices, users = sizes.shape
     for f in range(frames):
@@ -181,9 +185,7 @@ def _equalise(middle: Floats, looser: Floats, tighter: Floats, target: float, si
                 errors = 0.0
                 for user in range(users):
                     room = middle[f, c, user] - (size + step)
-                    errors += _error(
-                        KNOTS[1] + room / (looser[f, c, user] if room < 0 else tighter[f, c, user])
-                    )
+                    errors += _error(quantile_at(room, looser[f, c, user], tighter[f, c, user], bend))
                 if errors < target * users:
                     size += step
                 else:

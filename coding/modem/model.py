@@ -1,23 +1,24 @@
 """A fitted model of the decoder: from what a word lets through to the message lengths that it supports.
 
-The model gives three *knots*, the lengths at which a decode fails with probability 1e-1, 1e-2 and 1e-3.
-Between and beyond them the length is linear in the normal quantile z = Q⁻¹(error probability). The knots are
-those of a normal approximation whose four coefficients are corrected by a network with one hidden layer.
+The model gives the length at which a decode fails with probability 1e-2, and how that length falls with the
+normal quantile z = Q⁻¹(error probability): along one slope in the waterfall, and another towards an error
+floor. It is a normal approximation whose four coefficients are corrected by a network with one hidden layer.
 """
 
 from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
 from phy.arrays import Floats, Ints
 from phy.demapping import Singles
-from phy.jit import kernel
+from phy.jit import inline, kernel
 
 FEATURES, HIDDEN, OUTPUTS = 8, 24, 4
 WEIGHTS = (FEATURES + 1) * HIDDEN + (HIDDEN + 1) * OUTPUTS
 _HIGHEST_EFFICIENCY = 0.96  # on a nearly noiseless channel, where the features no longer change
-_SEGMENT = 10_000  # bits of information behind the longest 5G code block
+_SEGMENT = 4500  # bits of information behind the longest code block of 5G base graph 2
 
 
 def quantile(error: float) -> float:
@@ -64,29 +65,42 @@ def scales(sums: Floats) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Knots:
-    """The length at 1e-2, and the bits that a unit of z costs towards 1e-1 and towards 1e-3."""
+class Curve:
+    """The length at 1e-2, and the bits that a unit of z costs at higher and at lower error rates."""
 
     middle: Floats
     looser: Floats
     tighter: Floats
+    bend: float = 0.8  # the width in z of the hyperbola that joins the two slopes
 
     @classmethod
-    def from_outputs(cls, outputs: Floats | Singles, information: Floats, deviation: Floats) -> "Knots":
+    def from_outputs(cls, outputs: Floats | Singles, information: Floats, deviation: Floats) -> "Curve":
         """Outputs of zero give a code that reaches 88% of the information when it is long."""
         slope = deviation + 0.004 * information
         middle = information * (0.88 + 0.1 * outputs[0]) - deviation * (2.5 + outputs[1])
         # Bounded, or a fit could explain a wrong `middle` away by a flat curve.
-        looser, tighter = slope * np.exp(1.2 * outputs[2:] / np.sqrt(1 + outputs[2:] ** 2))
+        looser, tighter = slope * np.exp(2.5 * outputs[2:] / np.sqrt(1 + outputs[2:] ** 2))
         return cls(middle, looser, tighter)
 
     def length(self, z: float | Floats) -> Floats:
         """The message length at a quantile; negative where none will do."""
-        return self.middle + (KNOTS[1] - z) * np.where(z < KNOTS[1], self.looser, self.tighter)
+        step = z - KNOTS[1]
+        turn = np.hypot(step, self.bend) - self.bend
+        return self.middle - (self.looser * (step - turn) + self.tighter * (step + turn)) / 2
 
     def quantile(self, length: Floats | Ints) -> Floats:
         """The inverse of `length`."""
-        return KNOTS[1] + (self.middle - length) / np.where(length > self.middle, self.looser, self.tighter)
+        return quantile_at(self.middle - length, self.looser, self.tighter, self.bend)
+
+
+@inline
+def quantile_at(room: Any, looser: Any, tighter: Any, bend: float) -> Any:
+    """`Curve.quantile` of a length that is `room` below the middle, for arrays and in kernels."""
+    skew, product = (tighter - looser) / 2, looser * tighter
+    room = room + skew * bend
+    return (
+        KNOTS[1] + (room * (looser + skew) - skew * np.sqrt(room * room + product * (bend * bend))) / product
+    )
 
 
 def layers(weights: Floats) -> tuple[Floats, Floats]:
@@ -102,11 +116,11 @@ def corrections(weights: Floats, inputs: Singles) -> Singles:
     return outputs
 
 
-def predict(weights: Floats, inputs: Singles, sums: Floats) -> Knots:
-    """The knots of each decode."""
+def predict(weights: Floats, inputs: Singles, sums: Floats) -> Curve:
+    """The curve of each decode."""
     information, deviation = scales(sums)
-    knots = Knots.from_outputs(corrections(weights, inputs), information, deviation)
-    return replace(knots, middle=np.minimum(knots.middle, _HIGHEST_EFFICIENCY * information))
+    curve = Curve.from_outputs(corrections(weights, inputs), information, deviation)
+    return replace(curve, middle=np.minimum(curve.middle, _HIGHEST_EFFICIENCY * information))
 
 
 @kernel

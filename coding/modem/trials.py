@@ -85,8 +85,8 @@ class Trials:
             np.add.reduceat(slots.uses, first[:-1])[:, None, None] * view.palette.stacked[2][:, None]
         )
         inputs = features(sums, sums[COUNT] / sample_count)
-        knots = predict(self.code.calibration.models[forecast.family], inputs, sums)
-        sizes = np.maximum(knots.length(self._quantiles(1)), 0).astype(np.int64)
+        curve = predict(self.code.calibration.models[forecast.family], inputs, sums)
+        sizes = np.maximum(curve.length(self._quantiles(1)), 0).astype(np.int64)
         chosen = np.arange(count), self._choose(sizes)
         bits = sizes[chosen]
         frames = Frames(slots, first, outlook, bits, self._keys(count))
@@ -107,8 +107,8 @@ class Trials:
         return self.rng.integers(0, 2**64, count, dtype=np.uint64)
 
     def _quantiles(self, users: int) -> Floats:
-        """Error rates from about 0.4 to 1e-3; few repeats show only the higher ones."""
-        return self.rng.uniform(0.2, 1.9 + 0.3 * np.log(self.repeats), (self.count, 1, users))
+        """Error rates from 0.4 to below 1e-3: long words can have a floor that higher rates do not show."""
+        return self.rng.uniform(0.2, 3.3, (self.count, 1, users))
 
     def _choose(self, sizes: Ints) -> Ints:
         """Mostly a constellation that is about the best, but sometimes any, since users can fix theirs."""

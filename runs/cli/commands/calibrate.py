@@ -38,7 +38,7 @@ def command(
         16384,
     ),
     effort: Annotated[
-        float, typer.Option(metavar="X", help="1 takes about ten minutes with the default decoder.")
+        float, typer.Option(metavar="X", help="1 takes about five minutes with the default decoder.")
     ] = 1.0,
     start: Annotated[
         Path | None,

@@ -66,8 +66,8 @@ class BinaryCode(Protocol):
     """A family of binary linear codes with a member for every size, as the constructions need it.
 
     Frame f has `k[f]` information bits, is designed for `planned[f]` coded bits and sends `sent[f]`. A word
-    is a prefix of every longer word of the same `k` and `planned`. `k[f]` = 0 skips the frame, whose row of the
-    result is zero. `k` may exceed `sent`: decoding then fails, but it runs. N is the largest of `sent`.
+    is a prefix of every longer word of the same `k` and `planned`. `k[f]` = 0 skips the frame, whose row of
+    the result is zero. `k` may exceed `sent`: decoding then fails, but it runs. N is the largest of `sent`.
     Where a payload is cut into segments, they take its bits in turn, so any prefix spreads over all of them.
     """
 

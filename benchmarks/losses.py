@@ -66,7 +66,7 @@ def _split(scheme: str, construction: str) -> dict[str, object]:
     }
     levels = 100 * np.array(list(steps.values())) / steps["limit"]
     plain = 100 * _delivered(code(constellation=list(NAMES)[1:]), frames, equal) / steps["limit"]
-    losses = {name: f"{loss:.1f}" for name, loss in zip(list(steps)[1:], -np.diff(levels), strict=True)}
+    losses = {name: f"{loss:z.1f}" for name, loss in zip(list(steps)[1:], -np.diff(levels), strict=True)}
     return {
         "scheme": scheme,
         "construction": construction,

@@ -21,7 +21,7 @@ from phy.slots import DiscreteSlots
 
 _ANGLES = np.radians([8, 30, 55, 80])
 _RADIUS = 1.03  # makes up for the splits between these angles
-_STEADY_QUANTILE, _STEADY_MARGIN = 0.15, 0.01
+_STEADY_QUANTILE, _STEADY_MARGIN, _STEADY_PINNED_BITS = 0.15, 0.01, 2
 _PINNED_MARGIN, _LONG_MESSAGE = 0.018, 8000
 _LEAST_INFORMATION = 30  # bits; below this a user is seldom sent anything
 
@@ -60,7 +60,9 @@ class Forecast:
         pinned = self._shortened & (best < best.max(axis=1, keepdims=True))
         # The longer a pinned word, the more the model's error outweighs the noise, on any channel.
         margin = pinned * _PINNED_MARGIN * (1 if steady else best / (best + _LONG_MESSAGE))
-        return np.ceil((1 - margin - _STEADY_MARGIN * steady) * best).astype(np.int64)
+        return _whole(
+            np.ceil((1 - margin - _STEADY_MARGIN * steady) * best) - _STEADY_PINNED_BITS * steady * pinned
+        )
 
     def sizes(self, z: float | Floats) -> Ints:
         """Each user's own message length, [F, C, G], at the error probability Q(z)."""

@@ -44,6 +44,17 @@ def pack(bits: Bits, rows: Ints, starts: Ints, lengths: Ints, data: Bytes) -> No
 
 
 @_kernel
+def combine(messages: Bits, lengths: Ints, xor: Bits) -> None:
+    """XOR the first `lengths[f, j]` bits of each `messages[f, j]` into `xor[f]`, and skip the padding."""
+    for frame in range(len(lengths)):
+        total = xor[frame]
+        for column in range(lengths.shape[1]):
+            message = messages[frame, column]
+            for j in range(lengths[frame, column]):
+                total[j] ^= message[j]
+
+
+@_kernel
 def _mix(word: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood)."""
     word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from caching import bitcopy
 from caching.arrays import Bits, Ints
 from caching.library import Store
 from caching.queues import Requests
@@ -20,7 +21,7 @@ def payload(library: Store, requests: Requests) -> tuple[Bits, Bits]:
     """
     messages = _blank(requests)
     library.read(requests, np.ones(requests.lengths.shape, bool), messages)
-    return messages, np.bitwise_xor.reduce(messages, axis=1)
+    return messages, _xor(messages, requests.lengths)
 
 
 def side_information(caches: Sequence[Store], requests: Requests, receivers: Ints) -> tuple[Bits, Bits]:
@@ -32,8 +33,14 @@ def side_information(caches: Sequence[Store], requests: Requests, receivers: Int
     others = requests.users != receivers[:, None]
     for user in np.flatnonzero(np.bincount(receivers)).tolist():
         caches[user].read(requests, others & (receivers == user)[:, None], messages)
-    return messages, np.bitwise_xor.reduce(messages, axis=1)
+    return messages, _xor(messages, requests.lengths * others)
 
 
 def _blank(requests: Requests) -> Bits:
     return np.zeros((*requests.lengths.shape, requests.lengths.max(initial=0)), np.uint8)
+
+
+def _xor(messages: Bits, lengths: Ints) -> Bits:
+    xor = np.zeros(messages.shape[::2], np.uint8)
+    bitcopy.combine(messages, np.ascontiguousarray(lengths), xor)
+    return xor

@@ -110,7 +110,7 @@ def _gather(words: Bits, order: Order, rows: Ints, sent: Ints, stream: Bits) -> 
 def _scatter(stream: Llrs, order: Order, rows: Ints, received: Ints, sent: Ints, words: Llrs) -> None:
     for r in range(len(rows)):
         source, places, word, end = stream[r], order[rows[r]], words[r], received[r]
-        for bit in range(sent[r]):
+        for bit in range(sent[r] if end < sent[r] else 0):
             word[bit] = 0
         for first in range(0, end, _LANES):
             if _is_run(places, first, end):

@@ -81,7 +81,17 @@ def choose(
     if not isinstance(code, Ensemble):
         stored = sum(_stored_bits(point, phase) for phase in phases)
         _check_sizes(point, longest_word, largest_payload, stored)
-        shares += [uses / _BATCH_USES, bits / _BATCH_BITS, 32 * stored / limits.STORED_BITS]
+        # Under a target, few frames use all their iterations. A larger batch then stays short, and spreads
+        # the fixed cost of planning.
+        keys = point.code
+        quick = (
+            point.rate.target_bler and keys.family == "ldpc" and keys.rule == "min-sum" and not keys.matrix
+        )
+        shares += [
+            uses / _BATCH_USES / (4 if quick else 1),
+            bits / _BATCH_BITS,
+            32 * stored / limits.STORED_BITS,
+        ]
     return code, max(int(1 / max(shares)), 1)
 
 

@@ -23,6 +23,7 @@ _ANGLES = np.radians([8, 30, 55, 80])
 _RADIUS = 1.03  # makes up for the splits between these angles
 _STEADY_QUANTILE, _STEADY_MARGIN, _STEADY_PINNED_BITS = 0.15, 0.01, 2
 _PINNED_MARGIN, _LONG_MESSAGE = 0.018, 8000
+_FLOOR_MARGIN, _LONG_MARGIN, _LONG_BLOCK = 0.5, 0.01, 4000
 _LEAST_INFORMATION = 30  # bits; below this a user is seldom sent anything
 
 
@@ -60,9 +61,20 @@ class Forecast:
         pinned = self._shortened & (best < best.max(axis=1, keepdims=True))
         # The longer a pinned word, the more the model's error outweighs the noise, on any channel.
         margin = pinned * _PINNED_MARGIN * (1 if steady else best / (best + _LONG_MESSAGE))
-        return _whole(
-            np.ceil((1 - margin - _STEADY_MARGIN * steady) * best) - _STEADY_PINNED_BITS * steady * pinned
-        )
+        margin += _STEADY_MARGIN * steady + self._floor_margin(best, pinned, z)
+        return _whole(np.ceil((1 - margin) * best) - _STEADY_PINNED_BITS * steady * pinned)
+
+    def _floor_margin(self, sizes: Ints, pinned: np.ndarray, z: float) -> Floats:
+        """The share by which `shortened` messages, [F, G], are cut for error floors that the model misses.
+
+        A small part of the payload lies in few columns of the base graph. Its floor shows on long blocks and
+        under strict targets. The form and its constants are empirical.
+        """
+        known = 1 - sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1)
+        long = self._uses[:, 0] / (self._uses[:, 0] + _LONG_BLOCK)
+        strict = min(z, quantile(0.001)) / quantile(0.01)
+        floor = _FLOOR_MARGIN * pinned * known**4 + _LONG_MARGIN * pinned.any(axis=1, keepdims=True)
+        return long**2 * strict**4 * floor
 
     def sizes(self, z: float | Floats) -> Ints:
         """Each user's own message length, [F, C, G], at the error probability Q(z)."""

@@ -29,6 +29,10 @@ _STAGES = {
 
 
 def main() -> None:
+    # These come first: a child's peak memory starts at its parent's size.
+    _command(1, 1)
+    sizes = (1, 1), (15_000, 1), (150_000, 1), (150_000, 2)
+    print_table([_command(*size) for size in sizes], title="The command at T_s = 1024, warm")
     print_table(
         [_stages(construction, uses) for uses in (64, 1024) for construction in ("coset", "shortened")],
         title="The link at K = 3, t = 2, P = 4, target_bler = 0.01: shares of the time on one core",
@@ -41,8 +45,6 @@ def main() -> None:
     print_table([_cost(keys) for keys in lengths], title="Growth with T_s, at rate.fraction = 0.6")
     users = [{"network.users": served, "channel.block_length": 1024} for served in (1, 2, 4, 8, 16, 32)]
     print_table([_cost(keys) for keys in users], title="Growth with the users served (t = K − 1)")
-    sizes = (1, 1), (4000, 1), (40_000, 1), (40_000, 2)
-    print_table([_command(*size) for size in sizes], title="The command at T_s = 1024, warm")
     print(f"--help: {min(_timed(['--help']) for _ in range(3)):.2f} s")
 
 
@@ -62,7 +64,7 @@ def _seconds_a_batch(link: Link, seconds: float = 1.5) -> float:
 
 def _profile(link: Link, batches: int, trials: int | None) -> tuple[dict[str, float], float, float, int]:
     """Seconds by stage, in all and outside kernels, and the number of pieces that were sent."""
-    profile = cProfile.Profile(time.process_time, builtins=False)
+    profile = cProfile.Profile(builtins=False)
     with profile:
         for batch in range(batches):
             link.run(0, batch, trials=trials)

@@ -1,5 +1,6 @@
 """The public half of the link: state -> served group, power -> bits per user. No file is read here."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -24,6 +25,7 @@ from runs.link.schemes import Codewords, build_scheme
 # The pilot grows until the transmitter is on in enough of its slots, so that the water level is accurate
 # also where nearly all blocks are silent.
 _PILOT_BLOCKS, _PILOT_SLOTS, _PILOT_ENOUGH, _PILOT_MOST = 1 << 15, 1 << 17, 1 << 12, 1 << 22
+_PILOT_FEWEST = 100
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,12 @@ class Planner:
             if len(service.blocks) >= _PILOT_ENOUGH or 8 * blocks * users > _PILOT_MOST:
                 break
             blocks *= 8
+        if 0 < len(service.blocks) < _PILOT_FEWEST:
+            warnings.warn(
+                f"the transmitter is on in only {len(service.blocks)} of {blocks:,} sampled blocks, so its "
+                "water level and statistics are rough; compare mean_power with channel.power",
+                stacklevel=2,
+            )
         self._pilot_blocks = blocks
         self.scheme = self.scheme.fitted(
             service, slots, blocks=worth, users=users, symmetric=self.channel.symmetric

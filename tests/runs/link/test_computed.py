@@ -219,3 +219,8 @@ def test_an_error_that_the_draws_do_not_resolve_gets_a_wide_interval(tally):
     counts = tally(1000, ENSEMBLE, keys, "rate.bits=30 delivery.blocks=2")
     interval = bler_interval(counts, computed=True)
     assert interval.value < 1e-20 < 1e-6 < interval.high
+
+
+def test_a_water_level_that_rests_on_few_states_warns(link):
+    with pytest.warns(UserWarning, match="sampled blocks"):
+        link(ENSEMBLE, "channel.snr_db=-100 rate.bits=1")

@@ -6,16 +6,9 @@ from dataclasses import fields
 import numpy as np
 from scipy.special import log_ndtr
 
-from coding.modem.model import FEATURES, HIDDEN, WEIGHTS, Curve, layers
+from coding.modem.model import HIDDEN, WEIGHTS, Curve, layers
 from coding.modem.trials import Counts
 from phy.arrays import Floats
-
-
-def first_weights(rng: np.random.Generator) -> Floats:
-    """Weights whose outputs are all zero, with hidden units that differ."""
-    weights = np.zeros(WEIGHTS)
-    layers(weights)[0][:] = rng.normal(scale=0.5, size=(HIDDEN, FEATURES + 1))
-    return weights
 
 
 def joined(parts: Sequence[Counts]) -> Counts:

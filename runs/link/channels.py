@@ -69,10 +69,10 @@ class Gaussian:
     def slots(self, draws: Draws, service: Service) -> GaussianSlots:
         served = service.blocks[:, None], service.groups
         gains = self.quality(draws)[served]
-        constant = self.level is None
-        power = (
-            np.full(len(gains), self.power) if constant else waterfill(self._filled(gains), self.level or 0)
-        )
+        if self.level is None:
+            power = np.full(len(gains), self.power)
+        else:
+            power = waterfill(self._filled(gains), self.level)
         return GaussianSlots(service.uses, coefficients(gains, draws.turns[served]), power)
 
     def _filled(self, gains: Floats) -> Floats:

@@ -63,7 +63,6 @@ def _deep_fades(point: Point, phase: Phase) -> DeepFades | None:
 def _poor_spans(point: Point, phase: Phase) -> PoorSpans | None:
     scheme = phase.planner.scheme
     # Under queue-aware scheduling the later slots depend on the queues, and follow no fixed law.
-    by_backlog = point.delivery.scheduling == "queue-aware" and point.delivery.blocks
-    if isinstance(scheme, Ergodic) and scheme.statistics and not by_backlog:
+    if isinstance(scheme, Ergodic) and scheme.statistics and not phase.planner.queue_aware:
         return PoorSpans(scheme.statistics.pools, together=point.delivery.blocks is not None)
     return None

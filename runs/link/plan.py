@@ -73,9 +73,9 @@ class Planner:
         self._block_length = point.channel.block_length
         self._scheduler = _build_scheduler(point, t, weakest=self.scheme.weakest)
         self._time_sharing = point.delivery.scheduling == "non-opportunistic"
-        self._queue_aware = point.delivery.scheduling == "queue-aware"
         self._whole_files = point.delivery.blocks is not None
-        listed = self._time_sharing or (self._queue_aware and self._whole_files)
+        self.queue_aware = point.delivery.scheduling == "queue-aware" and self._whole_files
+        listed = self._time_sharing or self.queue_aware
         self.groups_weighed = self.placement.groups if listed else 1  # in each block
         self._whole_queues = point.delivery.scheme == "ergodic" and point.delivery.span is None
 
@@ -138,7 +138,7 @@ class Planner:
         Without `subfile_bits` the queues never empty.
         """
         blocks = len(draws.keys) // len(demands)
-        if self._queue_aware and subfile_bits is not None:
+        if self.queue_aware and subfile_bits is not None:
             service = self._by_backlog(draws, blocks, subfile_bits)
         else:
             service = self._schedule(draws, blocks)

@@ -3,7 +3,7 @@
 import pytest
 
 from runs import parts
-from runs.experiment import schema
+from runs.parts import schema
 
 
 @pytest.fixture(autouse=True)

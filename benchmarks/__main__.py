@@ -7,7 +7,7 @@ import platform
 import sys
 from pathlib import Path
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 
 _PARTS = ("decoder", "link", "search")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink.arrays import Keys
 from coding.ldpc.bp.settings import DecoderSettings
-from phy.arrays import Keys
 from phy.noise import derive
 from runs.cli.table import print_table
 from runs.curve.chain import Chain

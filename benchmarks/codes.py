@@ -10,10 +10,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.stats import norm
 
+from _cachelink.arrays import Bits, Llrs
 from coding import Encoder, MatrixCode, NrCode, ParityCheck, load_matrix, peg
 from coding.ldpc.nr.standard import StandardCode
 from coding.protocols import BinaryCode
-from phy.arrays import Bits, Llrs
 from runs.cli.table import print_table
 
 _TARGET = 0.01

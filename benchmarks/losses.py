@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from _cachelink.arrays import Floats
 from coding import DecoderSettings, LdpcCode, NrCode, RandomEnsemble
 from coding.frames import Frames
 from coding.modem.model import quantile
 from coding.modem.trials import failures
-from phy.arrays import Floats
 from phy.constellation import NAMES
 from runs.cli.table import print_table
 from runs.experiment.experiment import load_experiment

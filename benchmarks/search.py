@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
+from _cachelink.arrays import Symbols
 from coding.csit import Csit
 from coding.frames import Frames, Messages
 from coding.random.code import RandomCode
 from coding.random.codewords import split_payloads
 from coding.random.ensemble import RandomEnsemble
-from phy.arrays import Symbols
 from phy.noise import derive, fill_normal, random_bits, stream, word_at
 from phy.slots import GaussianSlots
 from phy.transmit import transmit

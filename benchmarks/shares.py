@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import runs
+from _cachelink.arrays import Floats
 from coding.frames import Frames
 from coding.random.bounds import converse
-from phy.arrays import Floats
 from phy.slots import GaussianSlots
 from runs.link.link import build_link
 

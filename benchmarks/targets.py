@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink.errors import InputError
 from benchmarks.point import run_point
 from coding import peg
-from phy.errors import InputError
+from runs.counts.intervals import bler_interval
 from runs.experiment.experiment import load_experiment
-from runs.intervals import bler_interval
 from runs.link.link import check
 from runs.link.tuning import tune
 

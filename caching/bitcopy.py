@@ -4,8 +4,8 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from caching.arrays import Bits, Bytes, Ints, Mask
-from caching.jit import kernel
+from _cachelink.arrays import Bits, Bytes, Ints, Mask
+from _cachelink.jit import kernel
 
 # A byte's eight bits, one a byte, as one little-endian word.
 _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).view("<u8").ravel()

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from caching.arrays import ArrayLike, Bits, Bytes, Ints, Mask
-from caching.checks import as_bits, as_integers, instance, spread, whole_number
+from _cachelink.arrays import ArrayLike, Bits, Bytes, Ints, Mask
+from _cachelink.checks import as_bits, as_integers, instance, spread, whole_number
 from caching.library import Library
 from caching.queues import Requests
 
@@ -55,7 +55,7 @@ class Download:
 
     def file(self, file: int) -> Bytes:
         """The estimate of a demanded file, with zeros where bits are missing."""
-        return self._files.file(int(self._numbers(np.array(whole_number(file, "file")))))
+        return self._files.file(int(self._numbers(np.array(whole_number(file, "file", 0)))))
 
     def _renumbered(self, requests: Requests, wanted: Mask) -> Requests:
         files = np.zeros_like(requests.files)

@@ -6,10 +6,10 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from _cachelink.arrays import ArrayLike, Bits, Bytes, Ints, Mask
+from _cachelink.checks import as_bits, as_integers, instance, whole_number
+from _cachelink.jit import kernel
 from caching import bitcopy
-from caching.arrays import ArrayLike, Bits, Bytes, Ints, Mask
-from caching.checks import as_bits, as_integers, instance, whole_number
-from caching.jit import kernel
 from caching.placement import Placement
 from caching.queues import Requests
 from caching.subsets import BINOMIAL
@@ -68,7 +68,7 @@ class Library:
     def random(cls, placement: Placement, subfile_bits: int, seeds: ArrayLike) -> Self:
         """One file of uniform bits for each seed."""
         placement, seeds = instance(placement, Placement, "placement"), _seeds(seeds)
-        subfile_bits = whole_number(subfile_bits, "subfile_bits")
+        subfile_bits = whole_number(subfile_bits, "subfile_bits", 0)
         width = -(-subfile_bits // 8)
         data = np.empty((len(seeds), placement.subfiles, width), np.uint8)
         for file, seed in zip(data, seeds, strict=True):
@@ -163,7 +163,7 @@ class EndlessLibrary:
 
 
 def _sizes(placement: Placement, sizes: ArrayLike) -> Ints:
-    parts, sizes = instance(placement, Placement, "placement").subfiles, as_integers(sizes, "sizes")
+    parts, sizes = instance(placement, Placement, "placement").subfiles, as_integers(sizes, "sizes", 0)
     if sizes.ndim != 2 or sizes.shape[1] != parts:
         raise ValueError(f"sizes must have shape [files, {parts}], not {list(sizes.shape)}")
     return sizes
@@ -185,7 +185,7 @@ def _contents(files: Sequence[bytes]) -> list[bytes]:
 def _seeds(seeds: ArrayLike) -> list[int]:
     """Whole numbers of any size."""
     listed = np.asarray(seeds, dtype=object).ravel().tolist()
-    return [seed if type(seed) is int and seed >= 0 else whole_number(seed, "a seed") for seed in listed]
+    return [seed if type(seed) is int and seed >= 0 else whole_number(seed, "a seed", 0) for seed in listed]
 
 
 @kernel(_nrt=False)

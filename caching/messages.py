@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from _cachelink.arrays import ArrayLike, Bits, Ints
+from _cachelink.checks import as_integers, instance
 from caching import bitcopy
-from caching.arrays import ArrayLike, Bits, Ints
-from caching.checks import as_integers, instance
 from caching.library import Library, Store
 from caching.queues import Requests
 from caching.subsets import MAX_USERS

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from math import comb
 
+from _cachelink.arrays import ArrayLike, Mask
+from _cachelink.checks import as_integers, whole_number
 from caching import subsets
-from caching.arrays import ArrayLike, Mask
-from caching.checks import as_integers, whole_number
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from _cachelink.arrays import ArrayLike, Ints
+from _cachelink.checks import as_integers, spread, whole_number
 from caching import subsets
-from caching.arrays import ArrayLike, Ints
-from caching.checks import as_integers, spread, whole_number
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Requests:
                 and len(shape) == 2
             ):
                 shape = shape if len(shape) == 2 else _table(self.users, "users").shape
-                object.__setattr__(self, name, spread(as_integers(value, name), shape, name))
+                object.__setattr__(self, name, spread(as_integers(value, name, 0), shape, name))
 
     def take(self, frames: ArrayLike | slice) -> Self:
         """The chosen codewords: a number, numbers, a mask or a slice."""
@@ -49,7 +49,7 @@ class Requests:
         return type(self)(*(getattr(self, each.name)[:, position, None] for each in fields(self)))
 
 
-def _table(values: ArrayLike, name: str, high: int = 2**63 - 1) -> Ints:
+def _table(values: ArrayLike, name: str, high: int | None = None) -> Ints:
     """Rows of whole numbers, from several or from one."""
     table = as_integers(values, name, 0, high)
     if table.ndim > 2:
@@ -75,7 +75,7 @@ class Queues:
         self._demands = _table(demands, "demands")
         if not 1 <= self._demands.shape[1] <= subsets.MAX_USERS:
             raise ValueError(f"demands must name one file for each of 1 to {subsets.MAX_USERS} users")
-        self._sizes = None if sizes is None else as_integers(sizes, "sizes")
+        self._sizes = None if sizes is None else as_integers(sizes, "sizes", 0)
         if self._sizes is not None and self._sizes.ndim:
             if self._sizes.ndim != 2:
                 raise ValueError(
@@ -93,7 +93,7 @@ class Queues:
         """
         count, users = self._demands.shape
         groups = self._groups(_table(groups, "groups", users - 1))
-        offers = spread(as_integers(offers, "offers"), groups.shape, "offers")
+        offers = spread(as_integers(offers, "offers", 0), groups.shape, "offers")
         given = as_integers(0 if deliveries is None else deliveries, "deliveries", 0, count - 1)
         delivery = spread(given, groups.shape[:1], "deliveries")[:, None]
         files, subfiles = self._demands[delivery, groups], subsets.ranks_without_each(groups)

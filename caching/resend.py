@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from caching.arrays import Bits
+from _cachelink.arrays import Bits
 from caching.download import Download
 from caching.library import Library
 from caching.placement import Placement

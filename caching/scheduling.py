@@ -10,10 +10,11 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from _cachelink.arrays import ArrayLike, Floats, Ints, Mask
+from _cachelink.checks import as_numbers, shown, spread, whole_number
+from _cachelink.errors import InputError
+from _cachelink.jit import kernel
 from caching import subsets
-from caching.arrays import ArrayLike, Floats, Ints, Mask
-from caching.checks import as_reals, spread, whole_number
-from caching.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,16 @@ def strongest(quality: ArrayLike, size: int, lots: ArrayLike | None = None) -> I
     >>> strongest(np.array([[0.3, 2.0, 1.1]]), 2)
     array([[1, 2]])
     """
-    weakness = -as_reals(quality, "quality")
-    ties = () if lots is None else (spread(as_reals(lots, "lots"), weakness.shape, "lots"),)
+    weakness = -_ordered_numbers(quality, "quality")
+    ties = () if lots is None else (spread(_ordered_numbers(lots, "lots"), weakness.shape, "lots"),)
     return np.lexsort((*ties, weakness))[..., : whole_number(size, "size", 0, weakness.shape[-1])]
+
+
+def _ordered_numbers(values: ArrayLike, name: str) -> Floats:
+    array = as_numbers(values, name)
+    if not array.ndim or np.isnan(array).any():
+        raise InputError(f"{name} must be an array of real numbers without NaN, not {shown(values)}")
+    return array.astype(np.float64, copy=False)
 
 
 @dataclass(frozen=True)

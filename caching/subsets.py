@@ -7,7 +7,7 @@ from math import comb
 
 import numpy as np
 
-from caching.arrays import Ints, Mask
+from _cachelink.arrays import Ints, Mask
 
 MAX_USERS = 64  # C(64, 32) < 2^63
 

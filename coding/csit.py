@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from phy.arrays import Floats, Ints
+from _cachelink.arrays import Floats, Ints
 from phy.slots import GaussianSlots, Slots
 
 _MESSAGES = 1 << 15

@@ -1,5 +1,5 @@
-"""The error that bad input raises. It is the one class of `phy`, so that one `except` serves all layers."""
+"""The error that bad input raises. It is one class, so that one `except` serves all layers."""
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 
 __all__ = ["InputError"]

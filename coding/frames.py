@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import ArrayLike, Bits, Ints, Keys
+from _cachelink.checks import as_bits, as_indices, as_integers, as_keys, instance, shown
+from _cachelink.errors import InputError
 from coding.csit import Csit
-from phy.arrays import ArrayLike, Bits, Ints, Keys
-from phy.checks import as_bits, as_indices, as_integers, as_keys, instance, shown
-from phy.errors import InputError
 from phy.slots import Slots, offsets
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy import vector as v
-from phy.arrays import Bits, Ints
-from phy.jit import inline, kernel
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Ints
+from _cachelink.jit import inline, kernel
 
 Words = NDArray[np.uint64]
 _LANES = 64

@@ -5,9 +5,9 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import Bits, Floats, Ints, Keys, Llrs, Symbols
 from coding.csit import Csit
 from coding.frames import Decoded, Frames, Messages
-from phy.arrays import Bits, Floats, Ints, Keys, Llrs, Symbols
 from phy.slots import Slots
 
 

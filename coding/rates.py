@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from coding.csit import Csit
 from coding.protocols import RateModel
-from phy.arrays import Floats, Ints
 
 
 class RateRule(Protocol):

@@ -4,7 +4,7 @@ import codecs
 import unicodedata
 from pathlib import Path
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = (

@@ -15,9 +15,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import ArrayLike
-from phy.checks import as_bits, as_complex, instance, real_number, shown, whole_number
-from phy.errors import InputError
+from _cachelink.arrays import ArrayLike
+from _cachelink.checks import as_bits, as_complex, instance, real_number, shown, whole_number
+from _cachelink.errors import InputError
 
 NAMES = {"bpsk": 2, "qpsk": 4, "qam16": 16, "qam64": 64, "qam256": 256, "qam1024": 1024}
 ALL_NAMES = NAMES | {"psk8": 8, "psk16": 16, "psk32": 32, "psk64": 64}  # `NAMES` have calibrations

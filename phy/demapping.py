@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phy import vector as v
-from phy.arrays import ArrayLike, Ints, Llrs
-from phy.checks import as_bits, as_complex, shown, whole_number
+from _cachelink import simd as v
+from _cachelink.arrays import ArrayLike, Ints, Llrs
+from _cachelink.checks import as_bits, as_complex, shown, whole_number
+from _cachelink.errors import InputError
+from _cachelink.jit import inline, kernel
 from phy.constellation import Constellation
-from phy.errors import InputError
-from phy.jit import inline, kernel
 
 LIMIT = np.float32(80)  # the largest |LLR|; float32 holds e^87
 _LANES = 32

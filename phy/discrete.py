@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phy.arrays import ArrayLike, Floats, Ints
-from phy.checks import as_numbers, whole_number
-from phy.errors import InputError
+from _cachelink.arrays import ArrayLike, Floats, Ints
+from _cachelink.checks import as_numbers, whole_number
+from _cachelink.errors import InputError
 
 MAX_STATES = 65_536
 MAX_INPUTS = 32

@@ -1,5 +1,5 @@
-"""The error that bad input raises."""
+"""The error that bad input raises. It is one class, so that one `except` serves all layers."""
 
+from _cachelink.errors import InputError
 
-class InputError(ValueError):
-    """A key, value or file that cannot be used. The message names it."""
+__all__ = ["InputError"]

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from phy.arrays import ArrayLike, Floats
-from phy.checks import as_reals, real_number, shown, whole_number
-from phy.errors import InputError
+from _cachelink.arrays import ArrayLike, Floats
+from _cachelink.checks import as_reals, real_number, shown, whole_number
+from _cachelink.errors import InputError
 from phy.tails import rice_log_quantiles
 
 _LOGITS = np.linspace(-60, 38, 8192)  # of the quantiles at which a law is tabulated

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from phy.arrays import Floats, Ints
+from _cachelink.arrays import Floats, Ints
 from phy.fading import EmpiricalFading, FadingLaw, RicianFading, StaticGains
 from phy.tails import Levels, between_rows, rice_log_quantiles
 

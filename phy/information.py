@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
+from _cachelink.errors import InputError
 from phy.constellation import Constellation
-from phy.errors import InputError
 
 COUNT, INFORMATION, VARIANCE, SQUARES = range(4)
 GRID_DB = np.arange(-50, 50.1, 0.25)

@@ -14,9 +14,9 @@ from numpy import float32 as f32
 from numpy import uint64 as u64
 from numpy.typing import ArrayLike, NDArray
 
-from phy import vector as v
-from phy.arrays import Bits, Keys
-from phy.jit import inline, kernel
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Keys
+from _cachelink.jit import inline, kernel
 
 _LANES = 32  # four registers of floats: fewer leave the processor waiting on each step's result
 _SAMPLES = 2 * _LANES

@@ -10,8 +10,8 @@ from math import log
 
 import numpy as np
 
-from phy.arrays import Floats, Ints
-from phy.jit import kernel
+from _cachelink.arrays import Floats, Ints
+from _cachelink.jit import kernel
 from phy.tails import Levels
 
 _LOWEST, _SPACING = -16.0, 0.25

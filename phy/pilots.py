@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 from phy.tails import Levels
 
 Complex = NDArray[np.complex128]

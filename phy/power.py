@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from phy.arrays import ArrayLike, Floats
-from phy.checks import as_reals, real_number
-from phy.errors import InputError
-from phy.jit import kernel
+from _cachelink.arrays import ArrayLike, Floats
+from _cachelink.checks import as_reals, real_number
+from _cachelink.errors import InputError
+from _cachelink.jit import kernel
 
 
 def waterfill(gains: ArrayLike, level: float) -> Floats:

@@ -14,9 +14,17 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import ArrayLike, Floats, Ints
-from phy.checks import as_complex, as_integers, as_numbers, as_reals, instance, real_number, whole_number
-from phy.errors import InputError
+from _cachelink.arrays import ArrayLike, Floats, Ints
+from _cachelink.checks import (
+    as_complex,
+    as_integers,
+    as_numbers,
+    as_reals,
+    instance,
+    real_number,
+    whole_number,
+)
+from _cachelink.errors import InputError
 
 _T = TypeVar("_T")
 _LAW_SLACK = 1e-4  # by which a law's sum may miss 1

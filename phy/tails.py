@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 
 _STEP, _BELOW, _TOP = 1 / 3, 15, 6.0  # of the logits: their spacing, their number under the target, the last
 

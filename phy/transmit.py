@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phy import vector as v
-from phy.arrays import ArrayLike, Bits, Floats, Ints, Keys, Symbols
-from phy.checks import as_integers, as_keys, as_numbers, shown
-from phy.errors import InputError
-from phy.jit import inline, kernel
+from _cachelink import simd as v
+from _cachelink.arrays import ArrayLike, Bits, Floats, Ints, Keys, Symbols
+from _cachelink.checks import as_integers, as_keys, as_numbers, shown
+from _cachelink.errors import InputError
+from _cachelink.jit import inline, kernel
 from phy.noise import random_word, write_normal
 from phy.slots import DiscreteSlots, GaussianSlots, Slots, offsets
 

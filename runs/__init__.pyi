@@ -1,10 +1,10 @@
 from .analysis.crossings import crossings as crossings
+from .analysis.replay import replay as replay
 from .archive.merging import merge as merge
 from .archive.results import Results as Results
 from .archive.results import load as load
 from .campaign.run import run as run
 from .curve.curve import error_curve as error_curve
-from .envelope import share_memory as share_memory
 from .errors import InputError as InputError
 from .experiment.experiment import load_experiment as load_experiment
 from .parts.own.code import binary_code as binary_code
@@ -14,7 +14,7 @@ from .plots.crossings import plot_crossings as plot_crossings
 from .plots.figure import plot as plot
 from .plots.figure1 import plot_figure1 as plot_figure1
 from .plots.memory import plot_rate_memory as plot_rate_memory
-from .stages import replay as replay
+from .theory.envelope import share_memory as share_memory
 from .theory.rates import asymptotic_rate as asymptotic_rate
 from .theory.table import rate_table as rate_table
 from .transfer.deliver import DeliveryError as DeliveryError

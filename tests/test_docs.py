@@ -10,7 +10,7 @@ import pytest
 
 from runs import parts
 from runs.experiment.experiment import load_experiment, parse_experiment
-from runs.experiment.schema import DEFAULTS, KEYS
+from runs.parts.schema import DEFAULTS, KEYS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -12,11 +12,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from _cachelink.errors import InputError
 from coding.arrayfiles import matlab, npy, tagged
 from coding.arrayfiles.stored import MAX_ARRAYS, MAX_BYTES, Stored, blame_file, check_bytes, inflate
 from coding.arrayfiles.table import read_table
 from coding.textfile import decode_text, is_binary
-from phy.errors import InputError
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"  # at byte 0, or after a user's block of 512, 1024, 2048 ... bytes
 _CHOICE = re.compile(r"(.*\.[A-Za-z]\w*):([\w./:-]+)", re.DOTALL)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 
 MAX_BYTES = 256 << 20  # of one array in memory
 MAX_ARRAYS = 10_000  # in one file

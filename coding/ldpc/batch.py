@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import ArrayLike, Bits, Ints, Llrs
+from _cachelink.checks import as_bits, as_integers, as_llrs, as_numbers
+from _cachelink.errors import InputError
 from coding.frames import Decoded
-from phy.arrays import ArrayLike, Bits, Ints, Llrs
-from phy.checks import as_bits, as_integers, as_llrs, as_numbers
-from phy.errors import InputError
 
 _MAX_BITS = 2**31 - 1  # of a frame
 

@@ -8,6 +8,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import Bits, Ints, Llrs
+from _cachelink.jit import kernel
 from coding.frames import Decoded
 from coding.ldpc.batch import CodeFamily
 from coding.ldpc.bp.decoder import Decoder
@@ -16,8 +18,6 @@ from coding.ldpc.bp.settings import DecoderSettings, as_settings
 from coding.ldpc.encoder import Encoder
 from coding.ldpc.files import MatrixLike, as_parity_check
 from coding.ldpc.puncturing import puncturing_order
-from phy.arrays import Bits, Ints, Llrs
-from phy.jit import kernel
 from phy.slots import offsets
 
 _CHUNK_BITS = 1 << 21  # of whole codewords in memory at once: a short frame still takes all columns

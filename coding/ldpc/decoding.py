@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import Bits, Ints, Llrs
 from coding.ldpc.bp.graph import Graphs
 from coding.ldpc.bp.rescaling import out_of_range, rescale
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.osd import decoder as osd
-from phy.arrays import Bits, Ints, Llrs
 
 NO_LLRS = np.empty((0, 0), np.float32)
 # OSD orders the bits by the sum of the channel's LLRs and of the posteriors after so many iterations. The

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import Bits
+from _cachelink.errors import InputError
+from _cachelink.jit import kernel
 from coding.ldpc.matrix import ParityCheck
-from phy.arrays import Bits
-from phy.errors import InputError
-from phy.jit import kernel
 
 Indices = NDArray[np.int32]
 

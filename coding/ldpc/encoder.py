@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import ArrayLike, Bits
+from _cachelink.checks import as_bits, truth_value
+from _cachelink.errors import InputError
+from _cachelink.jit import kernel
 from coding.ldpc.elimination import Elimination, Indices, eliminate, eliminate_last
 from coding.ldpc.files import MatrixLike, as_parity_check
 from coding.ldpc.matrix import ParityCheck
-from phy.arrays import ArrayLike, Bits
-from phy.checks import as_bits, truth_value
-from phy.errors import InputError
-from phy.jit import kernel
 from phy.slots import offsets
 
 MAX_GENERATOR_BYTES = 1 << 30

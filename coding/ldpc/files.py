@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 from typing_extensions import TypeAliasType
 
+from _cachelink.arrays import ArrayLike
+from _cachelink.checks import as_path, whole_number
+from _cachelink.errors import InputError
+from _cachelink.ranges import write_ranges
 from coding.arrayfiles.reading import choose, in_file, open_file, split_choice
 from coding.arrayfiles.stored import Stored
 from coding.arrayfiles.table import Table, read_table, rows
@@ -18,10 +22,6 @@ from coding.ldpc.formats.alist import alist_lines, read_alist
 from coding.ldpc.formats.qc import qc_lines, read_qc
 from coding.ldpc.matrix import ParityCheck, check_size
 from coding.textfile import read_bytes
-from phy.arrays import ArrayLike
-from phy.checks import as_path, whole_number
-from phy.errors import InputError
-from phy.ranges import write_ranges
 
 MAX_FILE_BYTES = 128 << 20
 

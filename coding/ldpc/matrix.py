@@ -12,10 +12,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import ArrayLike, Bits
-from phy.checks import as_bits, as_integers, as_numbers, shown, whole_number
-from phy.errors import InputError
-from phy.ranges import parse_numbers
+from _cachelink.arrays import ArrayLike, Bits
+from _cachelink.checks import as_bits, as_integers, as_numbers, shown, whole_number
+from _cachelink.errors import InputError
+from _cachelink.ranges import parse_numbers
 from phy.slots import offsets
 
 MAX_SIZE = 1 << 20  # rows, and columns

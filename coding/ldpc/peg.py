@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _cachelink.arrays import ArrayLike, Ints, Keys
+from _cachelink.checks import as_integers, whole_number
+from _cachelink.errors import InputError
+from _cachelink.jit import inline, kernel
 from coding.ldpc.matrix import ParityCheck, check_size
-from phy.arrays import ArrayLike, Ints, Keys
-from phy.checks import as_integers, whole_number
-from phy.errors import InputError
-from phy.jit import inline, kernel
 from phy.noise import derive
 from phy.slots import offsets
 

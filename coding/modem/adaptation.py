@@ -9,15 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
+from _cachelink.jit import inline, kernel
 from coding.csit import Csit
 from coding.modem.constellations import ConstellationSet
 from coding.modem.future import FutureInformation
 from coding.modem.model import KNOTS, Curve, corrections, features, predict, quantile, quantile_at, scales
 from coding.modem.tables import largest_sizes, safest_constellations
-from phy.arrays import Floats, Ints
 from phy.demapping import Singles
 from phy.information import COUNT, INFORMATION
-from phy.jit import inline, kernel
 from phy.slots import DiscreteSlots
 
 _ANGLES = np.radians([8, 30, 55, 80])

@@ -8,15 +8,15 @@ from typing import Any, Literal
 
 import numpy as np
 
+from _cachelink.checks import as_integers, real_number, shown, whole_number
+from _cachelink.errors import InputError
 from coding.modem.calibration import Calibration
 from coding.modem.code import LdpcCode
 from coding.modem.constellations import AUTO
 from coding.modem.fitting import fit, joined
 from coding.modem.trials import Counts, Trials
 from coding.protocols import BinaryCode
-from phy.checks import as_integers, real_number, shown, whole_number
 from phy.constellation import NAMES
-from phy.errors import InputError
 
 MAX_BLOCK_LENGTH, MAX_EFFORT = 1 << 17, 100
 

@@ -11,10 +11,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from _cachelink.arrays import Floats
+from _cachelink.checks import as_integers, as_reals, instance, shown, whole_number
+from _cachelink.errors import InputError
 from coding.modem.model import WEIGHTS
-from phy.arrays import Floats
-from phy.checks import as_integers, as_reals, instance, shown, whole_number
-from phy.errors import InputError
 
 FORMAT = 1
 # Gaussian words of one slot or of several, and binary channels; `pinned` where part of the payload is known.

@@ -6,6 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from _cachelink.arrays import Ints
+from _cachelink.checks import as_integers, instance, real_number, shown, whole_number
+from _cachelink.errors import InputError
 from coding.csit import Csit
 from coding.frames import Frames
 from coding.modem.adaptation import LinkAdaptation
@@ -15,10 +18,7 @@ from coding.modem.coset import Coset
 from coding.modem.mapping import BitMapping
 from coding.modem.shortened import Shortened
 from coding.protocols import BinaryCode, Codebooks
-from phy.arrays import Ints
-from phy.checks import as_integers, instance, real_number, shown, whole_number
 from phy.constellation import NAMES, Constellation
-from phy.errors import InputError
 from phy.slots import DiscreteSlots, GaussianSlots, Slots
 
 

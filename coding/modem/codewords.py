@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink.arrays import ArrayLike, Bits, Ints, Llrs
+from _cachelink.checks import as_bits, as_integers, as_numbers, instance, whole_number
+from _cachelink.errors import InputError
 from coding.frames import Decoded, Messages
 from coding.ldpc.batch import CodeFamily
 from coding.modem.interleaving import Order, interleaved, to_stream, to_words
 from coding.modem.mapping import BitMapping
 from coding.packed import Packed, pack
 from coding.protocols import BinaryCode
-from phy.arrays import ArrayLike, Bits, Ints, Llrs
-from phy.checks import as_bits, as_integers, as_numbers, instance, whole_number
-from phy.errors import InputError
 
 
 class Codewords:

@@ -5,13 +5,13 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from phy import vector as v
-from phy.arrays import Floats, Ints
+from _cachelink import simd as v
+from _cachelink.arrays import Floats, Ints
+from _cachelink.errors import InputError
+from _cachelink.jit import kernel
 from phy.constellation import Constellation
 from phy.demapping import Singles, stack
-from phy.errors import InputError
 from phy.information import COUNT, INFORMATION, binary_information, grid_position, information_table
-from phy.jit import kernel
 from phy.slots import DiscreteSlots, Slots
 
 # Points, mass and gap. The one with a weak last bit serves `shortened`, which parks known bits there.

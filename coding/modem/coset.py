@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import ArrayLike, Bits, Ints, Symbols
 from coding.frames import Decoded, Messages
 from coding.modem.codewords import Codewords, among_all, fitting, listening
 from coding.modem.mapping import BitMapping
 from coding.packed import Packed, distances, pack
 from coding.protocols import BinaryCode
-from phy.arrays import ArrayLike, Bits, Ints, Symbols
 from phy.demapping import BIT, Labels
 
 

@@ -6,9 +6,9 @@ from dataclasses import fields
 import numpy as np
 from scipy.special import log_ndtr
 
+from _cachelink.arrays import Floats
 from coding.modem.model import HIDDEN, WEIGHTS, Curve, layers
 from coding.modem.trials import Counts
-from phy.arrays import Floats
 
 
 def joined(parts: Sequence[Counts]) -> Counts:

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from coding.csit import FutureSlots
 from coding.modem.constellations import ConstellationSet
-from phy.arrays import Floats, Ints
 from phy.information import COUNT, INFORMATION
 
 _STEPS = 64  # of the grid, from no information to the most that a slot can bring

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from phy import vector as v
-from phy.arrays import Bits, Ints, Llrs
-from phy.jit import inline, kernel
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Ints, Llrs
+from _cachelink.jit import inline, kernel
 
 Order = NDArray[np.int32]
 _LANES = 16  # most bits of an order come in long runs, which move a vector at a time

@@ -10,12 +10,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Ints, Keys, Llrs, Symbols
+from _cachelink.checks import as_integers, as_numbers
+from _cachelink.errors import InputError
+from _cachelink.jit import inline, kernel
 from coding.frames import Frames
 from coding.modem.constellations import ConstellationSet
 from coding.packed import Packed, Words, bits_from, pack
-from phy import vector as v
-from phy.arrays import Bits, Ints, Keys, Llrs, Symbols
-from phy.checks import as_integers, as_numbers
 from phy.demapping import (
     BIT,
     CONSTELLATION,
@@ -31,8 +33,6 @@ from phy.demapping import (
     demap_runs,
     run_table,
 )
-from phy.errors import InputError
-from phy.jit import inline, kernel
 from phy.noise import stream, words_at
 from phy.slots import GaussianSlots, offsets
 

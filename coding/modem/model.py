@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from phy import vector as v
-from phy.arrays import Floats, Ints
+from _cachelink import simd as v
+from _cachelink.arrays import Floats, Ints
+from _cachelink.jit import inline, kernel
 from phy.demapping import Singles
-from phy.jit import inline, kernel
 
 FEATURES, HIDDEN, OUTPUTS = 8, 24, 4
 WEIGHTS = (FEATURES + 1) * HIDDEN + (HIDDEN + 1) * OUTPUTS

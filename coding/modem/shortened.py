@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from _cachelink.arrays import ArrayLike, Bits, Ints, Symbols
+from _cachelink.jit import kernel
 from coding.frames import Decoded, Messages
 from coding.modem.codewords import Codewords, among_all, fitting, listening
 from coding.modem.interleaving import Order, known_last
 from coding.modem.mapping import BitMapping
 from coding.packed import pack
 from coding.protocols import BinaryCode
-from phy.arrays import ArrayLike, Bits, Ints, Symbols
 from phy.demapping import BIT, DEPTH, LABEL, SYMBOL, SYMBOLS
-from phy.jit import kernel
 
 
 class Shortened:

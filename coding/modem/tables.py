@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink import simd as v
+from _cachelink.arrays import Floats, Ints
+from _cachelink.jit import inline, kernel
 from coding.modem.constellations import BitLevels, level_tables
 from coding.modem.model import Curve, features, plain_corrections, predict, quantile_at
-from phy import vector as v
-from phy.arrays import Floats, Ints
 from phy.constellation import Constellation
-from phy.jit import inline, kernel
 
 _CELLS = 4  # in each step of the grid of SNRs. With these, a length is within 0.2% of the model's.
 # Q(z) is interpolated between these points. It rounds to 1 below them, and to 0 above them.

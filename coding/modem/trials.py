@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints, Keys
 from coding.csit import Csit, FutureSlots
 from coding.frames import Frames, Messages
 from coding.modem.code import LdpcCode
 from coding.modem.model import features, predict, scales
 from coding.protocols import Codebooks
-from phy.arrays import Floats, Ints, Keys
 from phy.demapping import Singles
 from phy.information import COUNT
 from phy.noise import random_bits

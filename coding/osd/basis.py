@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Ints, Llrs
+from _cachelink.jit import inline
 from coding.ldpc.bp.graph import Graph
 from coding.ldpc.bp.rules import CERTAIN
-from phy import vector as v
-from phy.arrays import Ints, Llrs
-from phy.jit import inline
 
 INDEX_BITS = 12  # of a sorting key
 LANES = 16

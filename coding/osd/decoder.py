@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import ArrayLike, Bits, Ints, Llrs
+from _cachelink.jit import kernel
 from coding.ldpc.bp.graph import Graphs, graph_of
 from coding.ldpc.bp.rules import CERTAIN
 from coding.osd.basis import INDEX_BITS, Basis, find_basis, make_basis
 from coding.osd.screen import Screen, make_screen
 from coding.osd.search import Search, improve, make_search, weigh, write_word
-from phy import vector as v
-from phy.arrays import ArrayLike, Bits, Ints, Llrs
-from phy.jit import kernel
 
 # Together these limits keep a word to a fraction of a second.
 MAX_SIZE = 1 << INDEX_BITS  # rows, and columns, of its matrix

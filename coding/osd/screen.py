@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Llrs
+from _cachelink.jit import inline
 from coding.osd.basis import Basis, rank_all, sorting_key
-from phy import vector as v
-from phy.arrays import Llrs
-from phy.jit import inline
 
 LANES = 32
 STEPS = 1024  # in the cost of the word without flips

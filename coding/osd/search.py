@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Ints, Llrs
+from _cachelink.jit import inline
 from coding.osd.basis import Basis
 from coding.osd.screen import (
     LANES,
@@ -21,9 +24,6 @@ from coding.osd.screen import (
     tabulate,
     take_in_hand,
 )
-from phy import vector as v
-from phy.arrays import Bits, Ints, Llrs
-from phy.jit import inline
 
 
 class Search(NamedTuple):

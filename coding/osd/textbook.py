@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from phy.arrays import Bits, Floats
+from _cachelink.arrays import Bits, Floats
 
 
 def decode(generator: Bits, llrs: Floats, reliabilities: Floats, order: int) -> Bits:

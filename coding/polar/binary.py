@@ -4,6 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink import simd as v
+from _cachelink.arrays import ArrayLike, Bits, Floats, Llrs
+from _cachelink.checks import as_bits, as_llrs, real_number, whole_number
+from _cachelink.errors import InputError
+from _cachelink.jit import kernel
 from coding.frames import Decoded
 from coding.polar.crc import add_checks
 from coding.polar.decoder import Received, cancel_successively, list_decode
@@ -13,11 +18,6 @@ from coding.polar.family import Family
 from coding.polar.pam import QPSK
 from coding.polar.settings import check_memory, checked_settings
 from coding.polar.tree import allocate
-from phy import vector as v
-from phy.arrays import ArrayLike, Bits, Floats, Llrs
-from phy.checks import as_bits, as_llrs, real_number, whole_number
-from phy.errors import InputError
-from phy.jit import kernel
 
 MAX_LENGTH = 1 << 20
 _TRUSTED_CRC_BITS = 16  # so long a CRC can alone tell when decoding without a list has failed

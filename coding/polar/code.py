@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr
 
+from _cachelink.arrays import Ints
+from _cachelink.checks import instance, real_number, shown
+from _cachelink.errors import InputError
 from coding.csit import Csit
 from coding.frames import Frames
 from coding.polar.codebooks import Group, PolarCodebooks
@@ -21,9 +24,6 @@ from coding.polar.settings import (
     named_pam,
 )
 from coding.polar.sizing import Reach, reach_on
-from phy.arrays import Ints
-from phy.checks import instance, real_number, shown
-from phy.errors import InputError
 from phy.slots import GaussianSlots, Slots
 
 # Gaussian-like spacing at every size. Uniform spacing is better only where the largest is nearly full.

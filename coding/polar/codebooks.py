@@ -4,6 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _cachelink.arrays import Bits, Ints, Keys, Symbols
+from _cachelink.checks import as_bits, as_integers, as_numbers, instance
+from _cachelink.errors import InputError
+from _cachelink.jit import kernel
 from coding.frames import Decoded, Frames, Messages
 from coding.polar.crc import add_checks
 from coding.polar.decoder import Received, list_decode
@@ -11,10 +15,6 @@ from coding.polar.demapping import Reals
 from coding.polar.encoder import Places, add_words
 from coding.polar.family import Family
 from coding.polar.settings import MAX_CRC_BITS
-from phy.arrays import Bits, Ints, Keys, Symbols
-from phy.checks import as_bits, as_integers, as_numbers, instance
-from phy.errors import InputError
-from phy.jit import kernel
 from phy.noise import random_word
 from phy.slots import GaussianSlots, Slots
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from _cachelink.arrays import Bits, Ints
+from _cachelink.jit import inline, kernel
 from coding.polar.settings import MAX_CRC_BITS
-from phy.arrays import Bits, Ints
-from phy.jit import inline, kernel
 
 # By degree, without the leading term. Those of 6, 11, 16 and 24 bits are from TS 38.212, and the last is from
 # IEEE 802.3. The others are primitive, with about half of their terms present.

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Ints
+from _cachelink.jit import inline, kernel
 from coding.frames import Decoded
 from coding.polar.crc import times_x
 from coding.polar.demapping import Reals, enter_level, fill_tables, rounded
@@ -17,9 +20,6 @@ from coding.polar.encoder import Places, Shape
 from coding.polar.paths import DOUBT, FULL_SCALE, LANES, LLRS, LOG_2, METRIC, NAT, ORIGIN, catch_up
 from coding.polar.settings import MAX_LIST_SIZE
 from coding.polar.tree import Work, allocate, begin, bits_row, decode_level, precoder_step, transform_word
-from phy import vector as v
-from phy.arrays import Bits, Ints
-from phy.jit import inline, kernel
 
 GROWTH = 4  # of the list, from pass to pass
 CONFIDENCE = 8 * NAT  # a pass fails unless its result is e^8 times likelier than any dropped path

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Bits
+from _cachelink.jit import inline
 from coding.polar.encoder import Shape
 from coding.polar.paths import LANES, LLRS, METRIC, NAT, ORIGIN, surprise
 from coding.polar.tree import Work, bits_row
-from phy import vector as v
-from phy.arrays import Bits
-from phy.jit import inline
 
 Reals = NDArray[np.float32]
 

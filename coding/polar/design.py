@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
+from _cachelink.arrays import Floats
 from coding.polar.encoder import Places, Shape
-from phy.arrays import Floats
 
 _LOG_MEANS = np.arange(-40, 16, 0.05)  # channels beyond these ends count as useless and as perfect
 

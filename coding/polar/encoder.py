@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import Bits, Ints
+from _cachelink.jit import kernel
 from coding.polar.settings import stages_of
-from phy.arrays import Bits, Ints
-from phy.jit import kernel
 
 Places = NDArray[np.int32]
 

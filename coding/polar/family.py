@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
+from _cachelink.jit import kernel
 from coding.polar.design import best_first, tilt_for
 from coding.polar.encoder import Places, shape_of
 from coding.polar.pam import GRID_DB, Pam, information, mean_llrs
-from phy.arrays import Floats, Ints
-from phy.jit import kernel
 
 _STEP_DB = 0.25  # between the SNRs at which codes are designed
 _KEPT_PLACES = 1 << 21  # in the designs that a family remembers

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 
 MAX_LEVELS = 5  # the decoder keeps a sample's costs in 32 lanes
 GRID_DB = np.arange(-30, 42.1, 0.5)  # SNRs of a complex channel use

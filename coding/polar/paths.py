@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from phy import vector as v
-from phy.jit import inline
+from _cachelink import simd as v
+from _cachelink.jit import inline
 
 LANES = 32
 NAT = 64  # LLRs and metrics count in units of 1/64 nat

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink.arrays import Ints
+from _cachelink.checks import shown, whole_number
+from _cachelink.errors import InputError
 from coding.polar.pam import BPSK, MAX_LEVELS, Pam
-from phy.arrays import Ints
-from phy.checks import shown, whole_number
 from phy.constellation import usual_name
-from phy.errors import InputError
 
 MAX_LIST_SIZE = 8192  # the decoder counts a fork's candidates in int16
 MAX_CRC_BITS = 32

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
+from _cachelink.errors import InputError
 from coding.polar.pam import GRID_DB, Information, Pam, information
-from phy.arrays import Floats, Ints
-from phy.errors import InputError
 from phy.information import INFORMATION, VARIANCE, binary_information
 from phy.slots import GaussianSlots, Slots
 

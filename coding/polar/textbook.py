@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _cachelink.arrays import Ints
 from coding.polar.crc import POLYNOMIALS
 from coding.polar.encoder import ONE_TAPS, ZERO_TAPS, Places, Shape
 from coding.polar.paths import widest_gap
-from phy.arrays import Ints
 
 
 class Path(NamedTuple):

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Ints
+from _cachelink.jit import inline
 from coding.polar.encoder import ONE_TAPS, ZERO_TAPS, Shape
 from coding.polar.paths import (
     BANK,
@@ -32,9 +35,6 @@ from coding.polar.paths import (
     surprise,
     widest_gap,
 )
-from phy import vector as v
-from phy.arrays import Ints
-from phy.jit import inline
 
 _LEFT_HALVES = np.array([0x5555, 0x3333, 0x0F0F, 0x00FF])  # of the nodes of stage 1 to 4 in a word
 

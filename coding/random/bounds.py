@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
+from _cachelink.arrays import Floats
 from coding.frames import Frames
 from coding.random.codewords import Codebook, is_shell, true_slots
 from coding.random.converse import discrete_converse, gaussian_converse
-from phy.arrays import Floats
 from phy.slots import DiscreteSlots, GaussianSlots
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _cachelink.arrays import Bits, Ints, Symbols
+from _cachelink.checks import as_bits, as_integers, as_numbers, instance, whole_number
+from _cachelink.errors import InputError
 from coding.csit import Csit
 from coding.frames import Decoded, Frames, Messages
 from coding.random.codewords import Codebook, codewords, is_shell, split_payloads, true_slots
 from coding.random.search import search
 from coding.random.sizing import supported_bits
-from phy.arrays import Bits, Ints, Symbols
-from phy.checks import as_bits, as_integers, as_numbers, instance, whole_number
-from phy.errors import InputError
 from phy.noise import derive
 from phy.slots import GaussianSlots, Slots
 

@@ -10,11 +10,11 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import Bits, Ints, Keys, Symbols
+from _cachelink.checks import instance, shown
+from _cachelink.errors import InputError
+from _cachelink.jit import kernel
 from coding.frames import Frames
-from phy.arrays import Bits, Ints, Keys, Symbols
-from phy.checks import instance, shown
-from phy.errors import InputError
-from phy.jit import kernel
 from phy.noise import derive, fill_normal
 from phy.slots import GaussianSlots, Slots, offsets
 from phy.transmit import draw_letter, letter_edges

@@ -5,13 +5,13 @@ from math import exp, log, sinh, sqrt
 import numpy as np
 from scipy import special
 
+from _cachelink.arrays import Floats, Ints
+from _cachelink.jit import kernel
 from coding.frames import Frames
 from coding.random.gaussian import SILENT
 from coding.random.letters import uses_by_channel
 from coding.random.saddlepoint import BALL, cumulants, deviate
 from coding.random.special import log_normal_tail
-from phy.arrays import Floats, Ints
-from phy.jit import kernel
 from phy.slots import DiscreteSlots
 
 _CLOSE = 1e-9  # information densities and probabilities that differ by less are equal

@@ -9,13 +9,13 @@ from math import exp, inf, log
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints, Keys
+from _cachelink.jit import kernel
 from coding.frames import Frames
 from coding.random.letters import distinct_channels, uses_by_channel
 from coding.random.saddlepoint import LETTERS, deviate
 from coding.random.sampling import binomial
 from coding.random.special import log_error, log_normal_tail
-from phy.arrays import Floats, Ints, Keys
-from phy.jit import kernel
 from phy.noise import derive
 from phy.slots import DiscreteSlots
 

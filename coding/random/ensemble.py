@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _cachelink.arrays import ArrayLike, Floats, Ints
+from _cachelink.checks import as_keys
+from _cachelink.errors import InputError
 from coding.csit import Csit
 from coding.frames import Frames
 from coding.random.codewords import Codebook, is_shell, true_slots
@@ -11,9 +14,6 @@ from coding.random.discrete import discrete_errors
 from coding.random.gaussian import gaussian_errors
 from coding.random.mismatch import mismatched_errors
 from coding.random.sizing import supported_bits
-from phy.arrays import ArrayLike, Floats, Ints
-from phy.checks import as_keys
-from phy.errors import InputError
 from phy.slots import GaussianSlots, Slots
 
 

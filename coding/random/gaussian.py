@@ -10,11 +10,11 @@ from math import exp, log1p, sqrt
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints, Keys
+from _cachelink.jit import kernel
 from coding.random.saddlepoint import BALL, SPHERE, deviate
 from coding.random.sampling import gamma, normal
 from coding.random.special import log_ball, log_cap, log_error, log_normal_tail, sphere_cumulants
-from phy.arrays import Floats, Ints, Keys
-from phy.jit import kernel
 from phy.noise import derive
 
 SILENT = 1e-10  # a slot with less received energy is left out; it would move the error by 1e-5 of itself

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from coding.frames import Frames
-from phy.arrays import Floats, Ints
 from phy.slots import DiscreteSlots
 
 _DIGITS = 11  # costs and probabilities that agree this far are equal

@@ -12,11 +12,11 @@ from math import exp, inf, log1p, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import Floats, Ints, Keys
+from _cachelink.jit import kernel
 from coding.random.gaussian import SILENT, log_rival_wins
 from coding.random.sampling import gamma, normal
 from coding.random.special import log_error, sphere_cumulants
-from phy.arrays import Floats, Ints, Keys
-from phy.jit import kernel
 from phy.noise import derive
 
 _GOLDEN = (sqrt(5) - 1) / 2

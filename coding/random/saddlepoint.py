@@ -9,9 +9,9 @@ Each row of `terms` describes n symbols that share a law:
 
 from math import copysign, exp, expm1, inf, log, log1p, sqrt
 
+from _cachelink.arrays import Floats
+from _cachelink.jit import kernel
 from coding.random.special import sphere_cumulants
-from phy.arrays import Floats
-from phy.jit import kernel
 
 BALL, SPHERE, LETTERS = range(3)
 

@@ -4,7 +4,7 @@ from math import cos, floor, lgamma, log, pi, sqrt
 
 import numpy as np
 
-from phy.jit import inline, kernel
+from _cachelink.jit import inline, kernel
 from phy.noise import uniform
 
 

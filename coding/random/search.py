@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Floats, Ints, Keys, Symbols
+from _cachelink.jit import by_class, kernel
 from coding.frames import Frames
-from phy import vector as v
-from phy.arrays import Bits, Floats, Ints, Keys, Symbols
-from phy.jit import by_class, kernel
 from phy.noise import derive_lanes, normal_pairs, random_word, stream, word_at
 from phy.slots import DiscreteSlots, GaussianSlots, offsets
 from phy.transmit import LETTER_BITS, letter_edges, slot_energies

@@ -12,13 +12,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from _cachelink.arrays import Floats, Ints
+from _cachelink.checks import real_number, shown, truth_value
+from _cachelink.errors import InputError
 from coding.csit import Csit, FutureSlots
 from coding.random.codewords import Codebook, is_shell
 from coding.random.gaussian import gaussian_exponents
 from coding.random.letters import distinct_channels
-from phy.arrays import Floats, Ints
-from phy.checks import real_number, shown, truth_value
-from phy.errors import InputError
 from phy.slots import GaussianSlots, Slots
 
 _TILTS = special.expit(np.concatenate([np.arange(-21, -4, 0.5), np.arange(-4, 7, 0.25)]))

@@ -6,7 +6,7 @@ bounded number of steps, whatever the number n of complex dimensions.
 
 from math import copysign, erfc, exp, expm1, lgamma, log, log1p, pi, sqrt
 
-from phy.jit import kernel
+from _cachelink.jit import kernel
 
 
 @kernel

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from phy.arrays import Floats
-from phy.checks import as_reals, instance
-from phy.errors import InputError
+from _cachelink.arrays import Floats
+from _cachelink.checks import as_reals, instance
+from _cachelink.errors import InputError
 from runs.analysis.curves import Curve, curves_of, default_x, logarithmic, numeric, spelt
 from runs.analysis.interpolation import Root, roots
 from runs.analysis.quantities import QUANTITIES, Quantity

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 
 # A parabola through a third point estimates how far the straight line is off. It is doubled for safety.
 _BEND = 2.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 from runs.analysis.table import Record, Table
 
 RATE_LABEL = "Rate (bits per channel use)"

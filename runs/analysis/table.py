@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
-from phy.checks import as_path, shown
-from phy.errors import InputError
+from _cachelink.checks import as_path, shown
+from _cachelink.errors import InputError
 from runs.archive.grid import Label, label
 from runs.archive.results import Results, load
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from runs.intervals import binomial_interval, bler_interval
-from runs.sustained import memory_interval, rate_doubt, starved_queue
+from runs.counts.intervals import binomial_interval, bler_interval
+from runs.counts.sustained import memory_interval, rate_doubt, starved_queue
 
 if TYPE_CHECKING:
     from runs.archive.rows import Counted

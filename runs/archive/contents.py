@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive.grid import combine, differences
 from runs.archive.stream import Stream, StreamKey
 from runs.archive.sweep import Sweep

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive.grid import Label
 from runs.archive.rows import Column
 from runs.archive.table import is_text

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive.sweep import Settings, Sweep
 
 Label = str | int | float | None

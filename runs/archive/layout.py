@@ -17,11 +17,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive.contents import Contents
 from runs.archive.stream import FAILURES, SOURCES, LinkFacts, Stream, StreamKey
 from runs.archive.sweep import StoredCell, Sweep
-from runs.link.tally import Tally
+from runs.counts.tally import Tally
 
 FORMAT = "cachelink"
 VERSION = 2

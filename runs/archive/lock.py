@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 
 STALE_SECONDS = 120
 

@@ -7,15 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from phy.checks import as_path
-from phy.errors import InputError
+from _cachelink.checks import as_path
+from _cachelink.errors import InputError
 from runs.archive.contents import Contents
 from runs.archive.grid import combine
 from runs.archive.layout import opened, read_contents
 from runs.archive.results import Results
 from runs.archive.trace import Rows, read_trace
 from runs.archive.writer import open_store
-from runs.paths import user_path
 
 
 def merge(archives: Iterable[str | Path], *, output: str | Path | None = None) -> Results:
@@ -57,7 +56,7 @@ def merge(archives: Iterable[str | Path], *, output: str | Path | None = None) -
                     "or choose another output"
                 )
         if output is not None and store.contents.sweeps:
-            paths.append(user_path(output))  # its trace may be the longest
+            paths.append(as_path(output))  # its trace may be the longest
         store.replace(merged, lambda: _traces(paths, merged))
         return store.results()
 

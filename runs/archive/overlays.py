@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 
 if TYPE_CHECKING:
     from runs.archive.results import Results

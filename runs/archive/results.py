@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from phy.checks import as_path, whole_number
-from phy.errors import InputError
+from _cachelink.checks import as_path, whole_number
+from _cachelink.errors import InputError
 from runs.archive import rows as link_rows
 from runs.archive.columns import described
 from runs.archive.contents import Contents
+from runs.archive.csvfile import columns_of, write_csv
 from runs.archive.dataset import to_dataset, to_frame
 from runs.archive.grid import GridCell, Label, combine, label
 from runs.archive.layout import is_hdf5, opened, read_contents
@@ -23,16 +24,15 @@ from runs.archive.overlays import Overlays, overlay_kind
 from runs.archive.rows import Column, Counted
 from runs.archive.stream import Stream
 from runs.archive.trace import ROW, Rows, read_trace
-from runs.csvfile import columns_of, write_csv
+from runs.counts.tally import Tally
 from runs.curve import rows as curve_rows
-from runs.link import fingerprint as versioning
-from runs.link.tally import Tally
+from runs.settings import fingerprint as versioning
 
 if TYPE_CHECKING:
     import pandas
     import xarray
 
-    from runs.experiment.schema import Point
+    from runs.settings.point import Point
 
 NOT_RUN = "not_run"
 

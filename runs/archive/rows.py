@@ -4,9 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 from runs.archive.caveats import caveats
-from runs.intervals import Interval, bler_interval, file_error_interval, rate_interval
-from runs.link.tally import Tally
-from runs.sustained import memory_interval, sustained_rate
+from runs.counts.intervals import Interval, bler_interval, file_error_interval, rate_interval
+from runs.counts.sustained import memory_interval, sustained_rate
+from runs.counts.tally import Tally
 
 Measures = dict[str, int | float | str | None]
 

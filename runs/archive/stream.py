@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from runs.link.tally import BatchResult, Tally
+from runs.counts.tally import BatchResult, Tally
 
 FAILURES = 16  # failed trials kept for `replay`
 UNFINISHED = "unfinished"

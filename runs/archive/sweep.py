@@ -8,13 +8,13 @@ from importlib import metadata
 from platform import python_version
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from phy.errors import InputError
-from runs.sources import source_digest
+from _cachelink.errors import InputError
+from runs.archive.sources import source_digest
 
 if TYPE_CHECKING:
     from runs.experiment.experiment import Experiment
     from runs.experiment.reader import Overrides
-    from runs.experiment.schema import Point
+    from runs.settings.point import Point
 
 Settings = dict[str, Any]  # by dotted key
 
@@ -48,7 +48,8 @@ class Sweep:
     @classmethod
     def of(cls, experiment: "Experiment") -> Self:
         """The record of an experiment that today's code runs."""
-        from runs.experiment.schema import DEFAULTS, POINT_SECTIONS, applies
+        from runs.parts.schema import DEFAULTS, applies
+        from runs.settings.point import POINT_SECTIONS
 
         keys = [key for key in DEFAULTS if key.partition(".")[0] in POINT_SECTIONS]
         snr_db = experiment.given.get("channel.snr_db")

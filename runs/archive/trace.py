@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from runs.archive.layout import FILTERS, opened
-from runs.link.tally import TRACE
+from runs.counts.tally import TRACE
 
 Rows = NDArray[np.void]
 

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import h5py
 
-from phy.errors import InputError
+from _cachelink.checks import as_path
+from _cachelink.errors import InputError
 from runs.archive.contents import Contents
 from runs.archive.disk import HeldOpen, Sink, put_in_place, sync
 from runs.archive.layout import VERSION, is_hdf5, opened, read_contents, write_streams, write_sweeps
@@ -20,7 +21,6 @@ from runs.archive.results import Results
 from runs.archive.sweep import Sweep
 from runs.archive.table import write_table
 from runs.archive.trace import SPOOL_BYTES, Rows, packed, read_spool, read_trace, spool_path, write_trace
-from runs.paths import user_path
 
 _LIBVER = ("v110", "v110")  # the oldest HDF5 format in which all metadata have checksums
 _OTHER_SUFFIXES = (".csv", ".toml", ".png", ".pdf", ".svg", ".eps")
@@ -69,7 +69,7 @@ class Writer(Store):
         self._stored_trace = self._left_spool = False
         self._saved: object = None  # the state that the file has, in today's format
         if path.exists() and path.stat().st_size > 0:
-            with opened(user_path(shown)) as file:
+            with opened(as_path(shown)) as file:
                 self.contents = read_contents(file)
                 self._stored_trace, self._left_spool = "trace" in file, SPOOL_BYTES in file.attrs
                 if file.attrs["format_version"] == VERSION and not self._left_spool:
@@ -200,7 +200,7 @@ def open_store(output: str | Path | None) -> Iterator[Store]:
         return
     with ExitStack() as held:
         try:
-            path = user_path(output).resolve()
+            path = as_path(output).resolve()
             _check_output(path, output)
             path.parent.mkdir(parents=True, exist_ok=True)
             check_lock = held.enter_context(locked(path, str(output)))

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Protocol
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive.results import Results
 from runs.archive.sweep import Sweep
 from runs.archive.writer import Store, open_store
@@ -16,7 +16,7 @@ from runs.campaign.job import Job
 from runs.campaign.pool import Pool
 from runs.campaign.progress import Watcher
 from runs.campaign.schedule import Schedule
-from runs.link.fingerprint import change
+from runs.settings.fingerprint import change
 
 _MOMENT = 1e-6  # seconds: a spent budget still runs one task
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from typing import Any
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.campaign.messages import Task, identity, pack
 
 _CONNECT_SECONDS = 10

@@ -10,7 +10,7 @@ from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import Any
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive.writer import Store
 from runs.campaign.messages import unpack
 from runs.campaign.pool import Pool

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from runs.archive.grid import label
 from runs.experiment.experiment import Experiment
-from runs.experiment.schema import Point
+from runs.settings.point import Point
 
 # Along these axes errors grow rarer as the value rises (+1) or falls (−1).
 _DIRECTIONS = {

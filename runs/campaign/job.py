@@ -9,7 +9,7 @@ from typing import Any
 from runs.archive.stream import Stream, StreamKey
 from runs.archive.writer import Store
 from runs.campaign.tasks import Counts, Subject, Task, Theory
-from runs.link.fingerprint import fingerprint
+from runs.settings.fingerprint import fingerprint
 
 _LONGEST_TASK = 2.0  # seconds, since a crash loses what is under way
 

@@ -13,11 +13,11 @@ from runs.campaign.job import Job
 from runs.campaign.schedule import Schedule
 from runs.campaign.stopping import Rules
 from runs.campaign.tasks import Batches, LinkSubject, Task, Theory, Tune, point_name
+from runs.counts.tally import BatchResult
 from runs.experiment.experiment import Experiment
 from runs.experiment.notices import notices
-from runs.link.fingerprint import versions
-from runs.link.tally import BatchResult
 from runs.link.tuning import needs_tuning
+from runs.settings.fingerprint import versions
 
 
 class LinkCampaign:
@@ -68,7 +68,7 @@ class LinkJob(Job):
             code.rule,
             code.schedule,
             not code.matrix,
-            point.channel.gaussian,
+            point.gaussian,
         )
         if self.stream.tuning is None:
             self.stream = replace(self.stream, tuning=tunings.get((point.key, self.stream.key.fingerprint)))

@@ -13,8 +13,8 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from phy.errors import InputError
-from runs.sources import source_digest
+from _cachelink.errors import InputError
+from runs.archive.sources import source_digest
 
 Task = Callable[[], Any]
 

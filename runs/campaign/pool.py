@@ -15,8 +15,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Protocol
 
-from phy.checks import whole_number
-from phy.errors import InputError
+from _cachelink.checks import whole_number
+from _cachelink.errors import InputError
 from runs.campaign.messages import Task, identity, pack
 
 MAX_WORKERS = 1024

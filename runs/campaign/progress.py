@@ -10,7 +10,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.campaign.job import Job
 
 _REFRESH_SECONDS = 0.25

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from phy.checks import as_path
+from _cachelink.checks import as_path
 from runs.archive.layout import is_hdf5, opened, read_contents
 from runs.archive.results import Results
 from runs.campaign.campaign import Campaign, run_on

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 from runs.archive.stream import Stream
-from runs.experiment.schema import Stop
-from runs.intervals import Interval, bler_interval, equivalent_errors, file_error_interval
-from runs.link.tally import Tally
-from runs.sustained import rate_doubt
+from runs.counts.intervals import Interval, bler_interval, equivalent_errors, file_error_interval
+from runs.counts.sustained import rate_doubt
+from runs.counts.tally import Tally
+from runs.settings.point import Stop
 
 MIN_TRIALS = 30  # before a variance is trusted to end a point
 _LEAST_SHARE = 1 / 200  # of the work that is taken as done while no error has been seen

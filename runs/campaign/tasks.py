@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive.grid import label
 from runs.archive.stream import LinkFacts
 from runs.campaign.messages import report
 from runs.campaign.stopping import trial_limit
-from runs.experiment.schema import Point
+from runs.settings.point import Point
 
 
 class Subject(Protocol):

@@ -3,7 +3,7 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 
-from phy.jit import watch_compiler
+from _cachelink.jit import watch_compiler
 from runs.campaign.messages import Task, answer_here
 
 

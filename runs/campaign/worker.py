@@ -19,7 +19,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     source, answers = _take_pipes()
     # Before any thread waits on a pipe: on Windows, loading NumPy's libraries would wait for that thread.
-    from phy.jit import watch_compiler
+    from _cachelink.jit import watch_compiler
 
     def send(message: bytes | bool | float) -> None:
         try:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.cli import commands
 
 _FIRST = ("run", "show", "plot", "crossings", "presets", "rates", "curve", "deliver", "merge", "replay")
@@ -45,8 +45,8 @@ def main() -> None:
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from runs.archive.sources import source_digest
         from runs.archive.sweep import package_versions
-        from runs.sources import source_digest
 
         print(f"cachelink {package_versions()['cachelink']}, fingerprint {source_digest()}")
         raise typer.Exit

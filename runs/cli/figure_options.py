@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 
 Archive = Annotated[Path, Argument(metavar="FILE.h5", help="An archive; it may still be running.")]
 Where = Annotated[

@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from runs.csvfile import Row, columns_of, write_csv
+from runs.archive.csvfile import Row, columns_of, write_csv
 
 
 def print_table(

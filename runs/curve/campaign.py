@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, Self
 
 import tomli_w
 
-from phy.checks import real_number, whole_number
+from _cachelink.checks import real_number, whole_number
+from _cachelink.errors import InputError
 from phy.constellation import Constellation
-from phy.errors import InputError
+from runs.archive.sources import source_digest
 from runs.archive.sweep import StoredCell, Sweep, package_versions
 from runs.archive.writer import Store
 from runs.campaign.schedule import Schedule
 from runs.curve.codes import CurveCode, Matrix, Settings, code_of, prototype
 from runs.curve.frames import CurvePoint
 from runs.curve.job import CurveJob
-from runs.sources import source_digest
 
 if TYPE_CHECKING:
     from runs.experiment.reader import Overrides

@@ -6,14 +6,14 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import Bits, Ints, Keys, Llrs
+from _cachelink.jit import kernel
 from coding.frames import Decoded
 from coding.ldpc.bp.decoder import MessageDecoder
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.encoder import Encoder
 from coding.ldpc.matrix import ParityCheck
 from coding.ldpc.nr.standard import StandardCode
-from phy.arrays import Bits, Ints, Keys, Llrs
-from phy.jit import kernel
 from phy.noise import derive, fill_bits, write_normal
 
 _BATCH_BITS = 1 << 21  # enough to hide the interpreter and the slowest frames; more would leave the cache

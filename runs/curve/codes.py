@@ -26,7 +26,7 @@ class CurveCode(Hashable, Protocol):
         ...
 
     def versions(self) -> dict[str, str]:
-        """The result versions of its encoder and decoder; see `runs.link.fingerprint`."""
+        """The result versions of its encoder and decoder; see `runs.settings.fingerprint`."""
         ...
 
     def designed_for(self, ebn0_db: float) -> Self:

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink.checks import instance, real_number, shown, truth_value, whole_number
+from _cachelink.errors import InputError
+from _cachelink.ranges import parse_numbers, write_ranges
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.files import Columns, MatrixLike, as_parity_check, matrix_text
-from phy.checks import instance, real_number, shown, truth_value, whole_number
 from phy.constellation import ALL_NAMES, Constellation, as_points, parse_points, usual_name
-from phy.errors import InputError
-from phy.ranges import parse_numbers, write_ranges
 from runs.archive.rows import Counted
 from runs.campaign.campaign import run_on
 from runs.campaign.cluster import ClusterPool

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from phy.arrays import Ints
+from _cachelink.arrays import Ints
 from phy.constellation import Constellation
 from runs.archive.stream import LinkFacts
 from runs.campaign.tasks import Counts
@@ -40,7 +40,7 @@ class CurvePoint:
         return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:16]
 
     def versions(self) -> dict[str, str]:
-        """The result versions of the code that it uses; see `runs.link.fingerprint`."""
+        """The result versions of the code that it uses; see `runs.settings.fingerprint`."""
         return {"curve": "1"} | self.code.versions() | ({"curve mapping": "1"} if self.constellation else {})
 
     def check(self) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from runs.archive.stream import FAILURES
 from runs.archive.writer import Store
 from runs.campaign.job import Job
+from runs.counts.tally import Tally
 from runs.curve.frames import CurvePoint, Frames, Sums
-from runs.link.tally import Tally
 
 _GROWTH = 16  # of the frames, at most, before the error rate is estimated again
 

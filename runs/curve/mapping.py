@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import Bits, Ints, Keys, Llrs
+from _cachelink.arrays import Bits, Ints, Keys, Llrs
+from _cachelink.jit import kernel
 from phy.constellation import Constellation
 from phy.demapping import SPARE_LABELS, demap_runs, run_table, stack
-from phy.jit import kernel
 from phy.noise import derive, fill_normal, random_bits
 from runs.curve.chain import Chain, Outcomes
 

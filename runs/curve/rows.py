@@ -2,7 +2,7 @@
 
 from runs.archive import rows
 from runs.archive.rows import Column, Counted, Measures
-from runs.intervals import binomial_interval
+from runs.counts.intervals import binomial_interval
 
 COLUMNS = {
     "blocks": Column("frames", "Frames that were sent"),

@@ -14,17 +14,19 @@ from typing import Any
 import tomli_w
 from pydantic import TypeAdapter, ValidationError
 
+from _cachelink.checks import as_path
+from _cachelink.errors import InputError
 from coding.textfile import read_text
-from phy.checks import as_path
-from phy.errors import InputError
 from runs import parts
-from runs.experiment import limits, lists, reader, schema
-from runs.experiment.attachments import file_kind
+from runs.experiment import reader
 from runs.experiment.presets import presets
 from runs.experiment.resolve import listed_users, resolve
-from runs.experiment.schema import DEFAULTS, Point, Stop, written
-from runs.experiment.values import Attachment, shown, squash, suggestion
-from runs.parts import Key
+from runs.parts import Key, schema
+from runs.parts.schema import DEFAULTS
+from runs.settings import limits, lists
+from runs.settings.attachments import file_kind
+from runs.settings.point import POINT_SECTIONS, Point, Stop, written
+from runs.settings.values import Attachment, shown, squash, suggestion
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Experiment:
         values = {"seed": self.seed, **self.given}
         settings = [point.settings() for point in self.points]
         taken = {key for keys in schema.ALTERNATIVES if set(keys) & set(values) for key in keys}
-        for key in (key for key in DEFAULTS if key.partition(".")[0] in schema.POINT_SECTIONS):
+        for key in (key for key in DEFAULTS if key.partition(".")[0] in POINT_SECTIONS):
             found = [each.get(key) for each in settings if schema.applies(key, {**DEFAULTS, **each})]
             if key not in taken and found and found[0] is not None and found.count(found[0]) == len(found):
                 values.setdefault(key, found[0])
@@ -183,7 +185,7 @@ def _stop(given: dict[str, Any]) -> Stop:
 def _is_sweep(key: str, value: Any) -> bool:
     if not isinstance(value, list):
         return False
-    if key.partition(".")[0] not in schema.POINT_SECTIONS:
+    if key.partition(".")[0] not in POINT_SECTIONS:
         raise InputError(f"{key} = {shown(value)} must be one value: it cannot be swept")
     if not value:
         raise InputError(f"{key} = [] has no value")

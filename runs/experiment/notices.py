@@ -1,9 +1,8 @@
 """What a run says of its experiment before it starts, where a key could be misread."""
 
-from runs import parts
 from runs.experiment.experiment import Experiment
-from runs.experiment.schema import VECTORS
-from runs.experiment.values import shown
+from runs.parts.schema import VECTORS
+from runs.settings.values import shown
 
 _ONE_FOR_ALL = ("rate.bits", "channel.gains", "channel.mean_gains", "channel.levels")  # one entry will do
 
@@ -16,7 +15,7 @@ def notices(experiment: Experiment) -> list[str]:
     rate.bits = [16, 32, 64] is one setting, not a sweep; to sweep, write [[16], [32], [64]]
     """
     lines = []
-    for rule in dict.fromkeys(parts.chosen("rate", point) for point in experiment.points):
+    for rule in dict.fromkeys(point.part("rate") for point in experiment.points):
         key = "rate.rule" if rule.own else f"rate.{rule.name}"
         value = next(point.values[key] for point in experiment.points if key in point.values)
         setting = f"{key} is swept" if key in experiment.axes else f"{key} = {shown(value)}"
@@ -26,5 +25,5 @@ def notices(experiment: Experiment) -> list[str]:
         if key in VECTORS and key not in experiment.axes and len(value) > 1:
             swept = shown([[item] for item in value]) if key in _ONE_FOR_ALL else "a list of lists"
             lines.append(f"{key} = {shown(value)} is one setting, not a sweep; to sweep, write {swept}")
-    told = (part.notice(point) for point in experiment.points for part in parts.used(point))
+    told = (part.notice(point) for point in experiment.points for part in point.parts)
     return lines + list(dict.fromkeys(filter(None, told)))

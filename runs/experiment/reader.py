@@ -5,12 +5,13 @@ import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from _cachelink.errors import InputError
+from _cachelink.ranges import NUMBER
 from coding.textfile import is_binary, quoted
-from phy.errors import InputError
-from phy.ranges import NUMBER
-from runs.experiment.lists import as_lists
-from runs.experiment.schema import ALTERNATIVES, DEFAULTS, KEYS, SECTIONS, check_part_names
-from runs.experiment.values import closest, shown, squash
+from runs.parts.schema import ALTERNATIVES, DEFAULTS, KEYS, check_part_names
+from runs.settings.lists import as_lists
+from runs.settings.point import SECTIONS
+from runs.settings.values import closest, shown, squash
 
 Overrides = Iterable[str] | Mapping[str, Any]
 

@@ -4,11 +4,12 @@ from collections import defaultdict
 from math import comb
 from typing import Any
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs import parts
-from runs.experiment import limits
-from runs.experiment.schema import DEFAULTS, POINT_SECTIONS, Point, applies
-from runs.experiment.values import shown
+from runs.parts.schema import DEFAULTS, applies
+from runs.settings import limits
+from runs.settings.point import POINT_SECTIONS, Point
+from runs.settings.values import shown
 
 _EPSILON = 2.0
 _DISCRETE_FRACTION = 0.7  # a back-off of ε = 2 would leave nothing of a binary channel
@@ -34,8 +35,9 @@ def resolve(given: dict[str, Any]) -> Point:
     sections: dict[str, Any] = {
         table: section.model_construct(**tables[table]) for table, section in POINT_SECTIONS.items()
     }
-    point = Point.model_construct(**sections, own=tuple(part for part in used if part.own))
-    _ = point.key  # now, since registering a part again may change which keys apply
+    listed = {f"{table}.{key}": value for table, section in sections.items() for key, value in section}
+    active = {key: value for key, value in listed.items() if value is not None and applies(key, listed)}
+    point = Point.model_construct(**sections, values=active, parts=tuple(used))
     for part in used:
         part.check(point)
     _check_trial(point)

@@ -5,8 +5,8 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from caching.scheduling import Service
-from phy.arrays import Floats, Ints
 from phy.pilots import effective_snr
 from phy.slots import GaussianSlots, Slots
 from runs.link.draws import Draws

@@ -5,13 +5,12 @@ from typing import Literal
 
 import numpy as np
 
+from _cachelink.errors import InputError
 from coding.frames import Frames
 from coding.protocols import Code, Ensemble
-from phy.errors import InputError
-from runs import parts
-from runs.experiment import limits
-from runs.experiment.schema import Point
 from runs.link.phases import Phase
+from runs.settings import limits
+from runs.settings.point import Point
 
 # `auto` searches if no message is longer than this, and a mean search scores at most so many symbols.
 _AUTO_BITS, _AUTO_SYMBOLS = 16, 1 << 21
@@ -93,7 +92,7 @@ def choose(
             bits / _BATCH_BITS,
             32 * stored / limits.STORED_BITS,
         ]
-    return code, max(int(1 / max(shares) / parts.chosen("code", point).cost), 1)
+    return code, max(int(1 / max(shares) / point.part("code").cost), 1)
 
 
 def _search(point: Point, code: Decoders, phases: list[Phase], longest: int) -> Code:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _cachelink.arrays import Ints
 from coding.protocols import Ensemble
-from phy.arrays import Ints
 from phy.slots import GaussianSlots
 from runs.link.counting import Counter, Outcome
 from runs.link.phases import Trials

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from caching import subsets
-from phy.arrays import Floats, Ints
 from phy.slots import GaussianSlots
+from runs.counts.tally import QUEUE_KINDS, TIME_BINS, TRACE, BatchResult, Tally
 from runs.link.phases import Phase
 from runs.link.plan import Plan
-from runs.link.tally import QUEUE_KINDS, TIME_BINS, TRACE, BatchResult, Tally
 
 _FAILURES_KEPT = 8
 

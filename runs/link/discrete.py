@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from caching.scheduling import Service
-from phy.arrays import Floats, Ints
 from phy.discrete import DiscreteChannel, optimal_input
 from phy.slots import DiscreteSlots, Slots
 from runs.link.draws import Draws

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import Floats, Ints, Keys
+from _cachelink.arrays import Floats, Ints, Keys
 from phy.fading import coefficients
 from phy.noise import derive
 

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from caching import subsets
 from caching.scheduling import Service
 from coding.csit import Csit, FutureSlots
 from coding.rates import RateRule
-from phy.arrays import Floats, Ints
 from phy.slots import Slots
 from runs.link.schemes import Codewords
 

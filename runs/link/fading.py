@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from phy.arrays import Floats, Ints, Keys
+from _cachelink.arrays import Floats, Ints, Keys
 from phy.fading import EmpiricalFading, FadingLaw, RayleighFading, RicianFading, coefficients
 from phy.noise import derive
 from phy.pilots import Complex

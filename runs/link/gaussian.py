@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from caching.scheduling import Service
-from phy.arrays import Floats, Ints
 from phy.fading import StaticGains, coefficients
 from phy.feedback import Feedback, KnownGains
 from phy.pilots import estimate

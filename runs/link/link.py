@@ -8,13 +8,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from _cachelink.arrays import Keys
+from _cachelink.errors import InputError
 from coding.frames import Frames
 from coding.protocols import Ensemble
-from phy.arrays import Keys
-from phy.errors import InputError
 from phy.noise import derive
-from runs import parts
-from runs.experiment.schema import Point
+from runs.counts.tally import BatchResult
 from runs.link import codes, notes
 from runs.link.draws import trial_keys
 from runs.link.methods import build_method, count
@@ -22,8 +21,8 @@ from runs.link.phases import Phase, Trials, build_phases
 from runs.link.rare.sampler import rare_states
 from runs.link.rare.states import RareStates
 from runs.link.survey import build_transmitter
-from runs.link.tally import BatchResult
 from runs.link.tuning import Tuning, tune
+from runs.settings.point import Point
 
 _COMMON = 0.1  # errors above this rate need no weighting, which would only add noise to them
 _TRIAL_RUN = 2048  # blocks that show whether they are
@@ -37,7 +36,7 @@ class Link:
 
     def __init__(self, point: Point, tuning: Tuning | None = None) -> None:
         self.point, self.blocks_per_trial, tuning = point, point.blocks_per_trial, tuning or {}
-        built = parts.chosen("code", point).build(point)
+        built = point.part("code").build(point)
         self.model = codes.rate_model(built)
         transmitters = {t: build_transmitter(point, t, self.model, tuning) for t in point.network.ts}
         self.phases, self._common_rate = build_phases(point, transmitters)

@@ -10,9 +10,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
+from _cachelink.arrays import Floats, Ints
 from coding.csit import Csit
 from coding.protocols import RateModel
-from phy.arrays import Floats, Ints
 from phy.feedback import Feedback, KnownGains
 from phy.outage import DESIGNS, design_snr
 from phy.pilots import effective_quantiles

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Protocol
 
+from _cachelink.arrays import Ints, Keys
 from caching.library import EndlessLibrary
 from coding.protocols import Code, Ensemble
-from phy.arrays import Ints, Keys
-from runs.experiment.schema import Point
 from runs.link.computation import Computation
 from runs.link.counting import Counter
 from runs.link.phases import Phase, Trials
 from runs.link.rare.sampler import Sampler
 from runs.link.rare.states import RareStates
 from runs.link.simulation import Simulation
+from runs.settings.point import Point
 
 
 class Method(Protocol):

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from coding.protocols import RateModel
-from runs import parts
-from runs.experiment.schema import Point
 from runs.link.codes import Sample
 from runs.link.phases import Phase
 from runs.link.rare.states import RareStates
 from runs.link.rare.unfinished import unfinished_bound
 from runs.link.survey import FEWEST_SLOTS
 from runs.link.target.back_off import scaled
+from runs.settings.point import Point
 
 WARNED = ("no bit is sent", "the water level")  # a run also warns of these at once
 _OVERLOAD = 0.01  # the share of messages beyond the code that earns a caveat
@@ -22,7 +21,7 @@ _FIXED_RATES = ("bits", "bits_per_use")
 
 def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[Sample]) -> list[str]:
     """Why the point's row needs care, whatever its counts."""
-    found = [text for part in parts.used(point) if (text := part.caveat(point))]
+    found = [text for part in point.parts if (text := part.caveat(point))]
     if not any(sample.frames for sample in samples):
         found.append(_silence(point, sum(sample.trials for sample in samples)))
     for transmitter in (phase.transmitter for phase in phases):
@@ -37,7 +36,7 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
             "the files are sized for the slowest queue under opportunistic scheduling, and queue-aware "
             "scheduling can carry more (raise delivery.load while blocks_needed is below delivery.blocks)"
         )
-    if (rule := parts.chosen("rate", point).name) != "target_bler":
+    if (rule := point.part("rate").name) != "target_bler":
         beyond = sent = 0.0
         for frames in (sample.frames for sample in samples if sample.frames):
             some = frames.take(np.arange(0, len(frames.bits), -(-len(frames.bits) // 512)))
@@ -86,7 +85,7 @@ def queues(point: Point, phases: list[Phase], common_rate: float) -> dict[str, A
 def unseen(
     point: Point, phases: list[Phase], states: list[RareStates | None], method: str, *, weighted_files: bool
 ) -> dict[str, Any]:
-    """What `runs.intervals` must allow for states that a run has not drawn.
+    """What `runs.counts.intervals` must allow for states that a run has not drawn.
 
     After `enough_trials`, only states with the probability `beyond` can be missing. Without that note any
     state can be, and each of `independent` parts of a trial is one chance to draw it.
@@ -100,7 +99,7 @@ def unseen(
         "independent": (sum if point.delivery.blocks else min)(windows) if explained else 1
     }
     # A real decoder's errors lie in the rare states only where the rate stays the same as the fading deepens.
-    fades = not transmitter.channel.steady and parts.chosen("rate", point).name in _FIXED_RATES
+    fades = not transmitter.channel.steady and point.part("rate").name in _FIXED_RATES
     known = [each for each in states if each]
     if explained and len(known) == len(phases) and (method == "ensemble" or fades):
         found["enough_trials"] = max(

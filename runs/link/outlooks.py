@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from _cachelink.arrays import Ints
 from coding.csit import Csit
 from coding.rates import RateRule
-from phy.arrays import Ints
 from phy.slots import GaussianSlots
 
 

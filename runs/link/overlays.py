@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints, Keys
+from _cachelink.errors import InputError
 from coding.csit import Csit
 from coding.frames import Frames
 from coding.random import bounds
 from coding.random.ensemble import RandomEnsemble
-from phy.arrays import Floats, Ints, Keys
-from phy.errors import InputError
 from phy.slots import Slots
-from runs.experiment.schema import Point
-from runs.intervals import bler_interval
+from runs.counts.intervals import bler_interval
+from runs.counts.tally import Tally
 from runs.link.link import build_link
-from runs.link.tally import Tally
 from runs.link.tuning import Tuning
+from runs.settings.point import Point
 from runs.theory.finite import converse_covers, reference_codebook
 
 if TYPE_CHECKING:

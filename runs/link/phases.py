@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints, Keys
+from _cachelink.errors import InputError
 from caching.library import EndlessLibrary, Library
-from phy.arrays import Floats, Ints, Keys
-from phy.errors import InputError
 from phy.noise import derive
-from runs.envelope import share_memory
-from runs.experiment.schema import Point
+from runs.counts.tally import QUEUE_KINDS
 from runs.link.draws import Draws, Purpose, uniforms
 from runs.link.plan import Plan
 from runs.link.queues import QueueKinds, queue_kinds
-from runs.link.tally import QUEUE_KINDS
 from runs.link.transmitter import Transmitter
+from runs.settings.point import Point
+from runs.theory.envelope import share_memory
 
 
 @dataclass(frozen=True)

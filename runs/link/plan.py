@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints, Keys
 from caching import subsets
 from caching.queues import Requests
 from coding.frames import Frames
-from phy.arrays import Floats, Ints, Keys
 from phy.noise import derive
 from phy.slots import Slots
 from runs.link.channel import Channel

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import comb
 
+from _cachelink.arrays import Floats, Ints, Keys
 from caching import subsets
-from phy.arrays import Floats, Ints, Keys
 from phy.noise import derive
-from runs.experiment import limits
 from runs.link.survey import survey_codewords
 from runs.link.transmitter import Transmitter
+from runs.settings import limits
 
 
 @dataclass(frozen=True)

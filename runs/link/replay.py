@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
+from _cachelink.errors import InputError
 from coding.protocols import Ensemble
-from phy.arrays import Floats, Ints
-from phy.errors import InputError
 from runs.link import transceiver
 from runs.link.draws import trial_keys
 from runs.link.link import Link

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from caching import scheduling, subsets
 from caching.placement import Placement
 from caching.scheduling import Service
-from phy.arrays import Floats, Ints
 from runs.link.draws import Draws
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from _cachelink.arrays import Ints
 from caching.scheduling import Service
 from coding.csit import Csit
 from coding.rates import RateRule
-from phy.arrays import Ints
 from phy.slots import Slots
 
 

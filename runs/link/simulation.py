@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _cachelink.arrays import Ints
 from caching.download import Download
 from caching.library import EndlessLibrary, Library, Store
 from coding.protocols import Code
-from phy.arrays import Ints
 from phy.transmit import energy
 from runs.link import transceiver
 from runs.link.counting import Counter, Outcome

@@ -7,14 +7,13 @@ import numpy as np
 from caching.placement import Placement
 from caching.scheduling import Service
 from coding.protocols import RateModel
-from runs import parts
-from runs.experiment.schema import Point
 from runs.link.channel import as_received
 from runs.link.draws import Draws
 from runs.link.schedulers import SURVEY_DRAWS
 from runs.link.schemes import Codewords
 from runs.link.transmitter import Sizing, Transmitter
 from runs.link.tuning import Tuning
+from runs.settings.point import Point
 
 FEWEST_SLOTS = 100  # with the transmitter on, for sound statistics
 _ENOUGH_SLOTS = 1 << 12
@@ -23,12 +22,12 @@ _ENOUGH_SLOTS = 1 << 12
 def build_transmitter(point: Point, t: int, code: RateModel, tuning: Tuning) -> Transmitter:
     """The point's parts at one t, with the water level and the statistics that they need."""
     size = point.group_size(t)
-    scheme = parts.chosen("scheme", point).build(point)
-    rule = parts.chosen("rate", point).build(point, Sizing(t, size, code))
+    scheme = point.part("scheme").build(point)
+    rule = point.part("rate").build(point, Sizing(t, size, code))
     blank = Transmitter(
         Placement(point.network.users, size - 1),
-        parts.chosen("channel", point).build(point, scheme.weakest),
-        parts.chosen("scheduler", point).build(point, size, scheme),
+        point.part("channel").build(point, scheme.weakest),
+        point.part("scheduler").build(point, size, scheme),
         scheme,
         rule,
         point.channel.block_length,

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from _cachelink.arrays import Bits, Ints, Symbols
 from caching.library import Store
 from caching.messages import cached_messages, sent_messages, xor_of
 from caching.queues import Requests
 from coding.frames import Decoded, Messages
 from coding.packed import distances, pack
 from coding.protocols import Code, Codebooks
-from phy.arrays import Bits, Ints, Symbols
 from phy.transmit import transmit
 from runs.link.plan import Plan
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from caching import scheduling
 from caching.placement import Placement
 from caching.queues import Queues
@@ -13,7 +14,6 @@ from caching.scheduling import Service
 from coding.csit import Csit
 from coding.protocols import RateModel
 from coding.rates import Capped, RateRule
-from phy.arrays import Floats, Ints
 from phy.slots import Slots
 from runs.link.channel import Channel, transmitting
 from runs.link.draws import Draws

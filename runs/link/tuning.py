@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from runs.experiment.schema import Point
+from runs.settings.point import Point
 
 # Plain values that JSON can hold: `back_off_db` for each user, and `caveats`. Empty for no back-off.
 Tuning = dict[str, Any]

@@ -11,21 +11,7 @@
 | rate | the point, a `runs.link.transmitter.Sizing` | a `coding.rates.RateRule` |
 """
 
-from runs.parts.part import SELECTORS, Key, Kind, Needs, Part
-from runs.parts.registry import add, chosen, current, find, named, rate_keys, refresh, used
+from runs.parts.registry import current, find, named, rate_keys, refresh
+from runs.settings.part import SELECTORS, Key, Kind, Needs, Part
 
-__all__ = [
-    "SELECTORS",
-    "Key",
-    "Kind",
-    "Needs",
-    "Part",
-    "add",
-    "chosen",
-    "current",
-    "find",
-    "named",
-    "rate_keys",
-    "refresh",
-    "used",
-]
+__all__ = ["SELECTORS", "Key", "Kind", "Needs", "Part", "current", "find", "named", "rate_keys", "refresh"]

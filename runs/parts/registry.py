@@ -3,14 +3,12 @@
 import importlib
 import pkgutil
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from runs.parts.part import SELECTORS, Kind, Part
-
-if TYPE_CHECKING:
-    from runs.experiment.schema import Point
+from runs.settings.part import SELECTORS, Kind, Part
 
 _FOLDERS = ("channels", "schemes", "schedulers", "codes", "rates")
 
@@ -21,22 +19,13 @@ def _parts() -> dict[Kind, dict[str, Part]]:
     for folder in _FOLDERS:
         for module in pkgutil.iter_modules([str(Path(__file__).with_name(folder))]):
             if module.name.isidentifier():  # not `._x.py` or `x copy.py`
-                for part in getattr(
-                    importlib.import_module(f"runs.parts.{folder}.{module.name}"), "PARTS", ()
-                ):
-                    parts[part.kind][part.name] = part
+                home = f"runs.parts.{folder}.{module.name}"
+                for part in getattr(importlib.import_module(home), "PARTS", ()):
+                    parts[part.kind][part.name] = replace(part, home=home)
     return parts
 
 
-def add(part: Part) -> None:
-    """Make a part and its keys known. It replaces one of the same kind and name."""
-    from runs.experiment import schema
-
-    _parts()[part.kind][part.name] = part
-    schema.collect_keys()
-
-
-def named(kind: Kind) -> Mapping[str, Part]:
+def named(kind: Kind) -> dict[str, Part]:
     """The parts of one kind."""
     return _parts()[kind]
 
@@ -62,15 +51,3 @@ def current(part: Part) -> Part:
 def refresh() -> None:
     """Have users' parts read anew: in a notebook, what they use may have changed since they registered."""
     current.cache_clear()
-
-
-def chosen(kind: Kind, point: "Point") -> Part:
-    """A point's part of one kind."""
-    part = next((part for part in point.own if part.kind == kind), None) or find(kind, point.values)
-    assert part is not None
-    return part
-
-
-def used(point: "Point") -> list[Part]:
-    """A point's parts, one of each kind."""
-    return [chosen(kind, point) for kind in SELECTORS]

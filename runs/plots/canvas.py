@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from phy.checks import as_path, shown
-from phy.errors import InputError
+from _cachelink.checks import as_path, shown
+from _cachelink.errors import InputError
 from runs.plots.notebook import NotebookFigure
 from runs.plots.styles import paper_style
 from runs.plots.text import points, text_width, typeset

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 from runs.analysis.curves import Curve, spelt
 from runs.analysis.table import Record
 from runs.plots.styles import Look, restyled

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.analysis.crossings import read_off
 from runs.analysis.curves import Curve, curves_of, default_x, spelt
 from runs.analysis.quantities import QUANTITIES, Quantity

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phy.checks import instance, real_number, shown
-from phy.errors import InputError
+from _cachelink.checks import instance, real_number, shown
+from _cachelink.errors import InputError
 from runs.analysis.curves import Curve, curves_of, default_x, numeric
 from runs.analysis.quantities import QUANTITIES, Quantity, other_columns
 from runs.analysis.table import MEMORY, USER, Table, open_table

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from phy.ranges import write_ranges
+from _cachelink.ranges import write_ranges
 from runs.analysis.table import MEMORY, OFFERED, USER, Table, value_of
-from runs.experiment.schema import DEFAULTS
+from runs.parts.schema import DEFAULTS
 from runs.plots.text import literal
 
 # The axis label and the symbol of a key.

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.ticker import NullFormatter
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 from runs.analysis.curves import Curve, Identity, spelt
 from runs.analysis.quantities import Quantity
 from runs.analysis.table import Record

@@ -9,18 +9,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phy.arrays import Floats
-from phy.checks import shown
-from phy.errors import InputError
+from _cachelink.arrays import Floats
+from _cachelink.checks import shown
+from _cachelink.errors import InputError
 from runs.analysis.curves import Identity
 from runs.analysis.quantities import RATE_LABEL
 from runs.analysis.table import MEMORY
-from runs.envelope import memories, share_memory, upper_envelope
 from runs.plots import canvas
 from runs.plots.labels import axis_label, describe
 from runs.plots.legend import Entries, sample
 from runs.plots.page import Facet, Page
 from runs.plots.styles import Styles, paper_style, restyled
+from runs.theory.envelope import memories, share_memory, upper_envelope
 
 _CHOICES = {"scheme": "delivery.scheme", "scheduling": "delivery.scheduling"}
 _CHOICES |= {"power_control": "channel.power_control", "users": "network.users", "power": "channel.power"}

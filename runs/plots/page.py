@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from phy.checks import shown
-from phy.errors import InputError
+from _cachelink.checks import shown
+from _cachelink.errors import InputError
 from runs.plots import canvas
 from runs.plots.canvas import Length
 from runs.plots.legend import SHARE, Entries, fit_legend, height_of, note_text

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullFormatter
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 from runs.analysis.curves import Curve, Identity, logarithmic, numeric, unevenness
 from runs.analysis.table import USER
 from runs.archive.grid import Label

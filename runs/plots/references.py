@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from phy.arrays import Floats
-from phy.errors import InputError
+from _cachelink.arrays import Floats
+from _cachelink.errors import InputError
 from runs.analysis.table import MEMORY, USER, Table
 from runs.archive.results import Results
 from runs.plots.labels import value_label

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from phy.checks import shown, whole_number
-from phy.errors import InputError
+from _cachelink.checks import shown, whole_number
+from _cachelink.errors import InputError
 from phy.fading import FadingLaw, NakagamiFading, RicianFading
 
 SCHEMES = ("state-adaptive", "blockwise", "ergodic", "unicast")

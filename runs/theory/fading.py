@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 from phy.fading import FadingLaw
 from phy.power import water_level, waterfill
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
+    from runs.settings.point import Point
 
 REFERENCES = ("normal", "converse")
 
@@ -11,9 +11,9 @@ REFERENCES = ("normal", "converse")
 def reference_codebook(point: "Point") -> Literal["iid", "shell"]:
     """The ensemble of the normal approximation: the point's own, or else the least dispersive one."""
     shell = point.code.family != "random" or point.code.codebook == "shell"
-    return "shell" if shell and point.channel.gaussian else "iid"
+    return "shell" if shell and point.gaussian else "iid"
 
 
 def converse_covers(point: "Point") -> bool:
     """Whether the point's code is among those of the converse, whose Gaussian words have a limited energy."""
-    return not point.channel.gaussian or point.code.codebook == "shell"
+    return not point.gaussian or point.code.codebook == "shell"

@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phy.errors import InputError
-from phy.fading import EmpiricalFading, FadingLaw
-from runs import parts
-from runs.envelope import share_memory
-from runs.parts.channels import gaussian
+from _cachelink.errors import InputError
+from phy.fading import EmpiricalFading, FadingLaw, StaticGains
+from phy.feedback import Feedback
 from runs.theory.choices import MIN_POWER, unit_law
+from runs.theory.envelope import share_memory
 from runs.theory.rates import asymptotic_rate
 from runs.theory.sampled import sampled_rate
 from runs.theory.threshold import best_threshold
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
+    from runs.settings.point import Point
 
 _ALIKE = 0.05  # by this share a measured user's capacity may differ from the users' mean
 
@@ -40,7 +39,7 @@ def theory_rate(point: "Point") -> float | None:
 def why_no_theory(point: "Point") -> str | None:
     """Why a point of an experiment has no theory rate, or None if it has one.
 
-    >>> from runs.experiment.experiment import load_experiment
+    >>> from runs import load_experiment
     >>> why_no_theory(load_experiment({"channel": {"mean_gains": [1, 0.5]}}).points[0])
     'the theory assumes symmetric users, and channel.mean_gains differ'
     """
@@ -60,7 +59,7 @@ def why_no_theory(point: "Point") -> str | None:
             return (
                 f"the theory assumes symmetric users, and those of channel.file differ by over {_ALIKE:.0%}"
             )
-    if gaussian.feedback(point, law) and not (point.rate.target_bler or _spans(point)):
+    if feedback(point, law) and not (point.rate.target_bler or _spans(point)):
         return "with imperfect feedback, the rate of single blocks has a limit only at a rate.target_bler"
     return None
 
@@ -76,7 +75,7 @@ def rate_at(point: "Point", t: int) -> float:
     if law and _sampled(point, law):
         return sampled_rate(
             law,
-            gaussian.feedback(point, law),
+            feedback(point, law),
             size,
             channel.power,
             opportunistic=point.delivery.scheduling in ("opportunistic", "queue-aware"),
@@ -88,8 +87,8 @@ def rate_at(point: "Point", t: int) -> float:
     return asymptotic_rate(
         users,
         t,
-        power=gain * channel.power if channel.gaussian else None,
-        channel=None if channel.gaussian else point.discrete_channel(),
+        power=gain * channel.power if point.gaussian else None,
+        channel=None if point.gaussian else point.part("channel").law(point),
         scheme=point.delivery.scheme,
         scheduling=point.delivery.scheduling,
         power_control=channel.power_control,
@@ -118,14 +117,21 @@ def default_threshold(point: "Point", size: int, *, weakest: bool) -> float:
     )
 
 
+def feedback(point: "Point", law: FadingLaw) -> Feedback | None:
+    """What the point's transmitter is told of a law's gains, or None if it knows them."""
+    error, bits = point.channel.csit_error, point.channel.feedback_bits
+    if isinstance(law, StaticGains) or (not error and bits is None):
+        return None
+    return Feedback.of(law, error or 0.0, bits)
+
+
 def _law(point: "Point") -> FadingLaw | None:
-    part = parts.chosen("channel", point)
-    return part.law(point) if isinstance(part, gaussian.FadingPart) else None
+    return point.part("channel").law(point) if point.gaussian else None
 
 
 def _sampled(point: "Point", law: FadingLaw) -> bool:
     """Whether the quadrature for smooth, known gains does not apply."""
-    return isinstance(law, EmpiricalFading) or gaussian.feedback(point, law) is not None
+    return isinstance(law, EmpiricalFading) or feedback(point, law) is not None
 
 
 def _spans(point: "Point") -> bool:

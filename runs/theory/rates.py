@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from phy.checks import instance, real_number
+from _cachelink.checks import instance, real_number
+from _cachelink.errors import InputError
 from phy.discrete import DiscreteChannel
-from phy.errors import InputError
 from runs.theory.choices import (
     MAX_POWER,
     MIN_POWER,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from _cachelink.arrays import Floats
 from caching.scheduling import Opportunistic, Threshold
-from phy.arrays import Floats
 from phy.fading import EmpiricalFading, FadingLaw
 from phy.feedback import Feedback, KnownGains
 from phy.outage import DESIGNS, design_snr

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink.errors import InputError
 from phy.discrete import DiscreteChannel
-from phy.errors import InputError
 from runs.theory.choices import POWER_CONTROLS, SCHEDULINGS, SCHEMES, checked_network, choose
 from runs.theory.rates import asymptotic_rate
 

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from _cachelink.arrays import Ints
 from caching import subsets
 from caching.download import Download
 from caching.library import Library
@@ -17,14 +18,13 @@ from caching.queues import Queues, Requests
 from caching.resend import Resend
 from caching.scheduling import max_weight
 from coding.protocols import Code
-from phy.arrays import Ints
 from phy.transmit import energy
-from runs.experiment.schema import Point
 from runs.link import transceiver
 from runs.link.draws import Draws, trial_keys
 from runs.link.plan import Plan, assemble
 from runs.link.survey import build_transmitter
 from runs.link.tuning import tune
+from runs.settings.point import Point
 from runs.transfer import crc
 from runs.transfer.waiting import refitted, stand_ins
 

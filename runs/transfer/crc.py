@@ -4,8 +4,8 @@ import zlib
 
 import numpy as np
 
+from _cachelink.arrays import Bits, Ints
 from coding.frames import Messages
-from phy.arrays import Bits, Ints
 
 CRC_BITS = 32
 

@@ -14,15 +14,15 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
+from _cachelink.checks import as_path
+from _cachelink.errors import InputError
 from caching.library import Library
 from caching.placement import Placement
 from coding.textfile import read_bytes
-from phy.errors import InputError
-from runs import parts
-from runs.experiment import limits, reader
+from runs.experiment import reader
 from runs.experiment.experiment import load_experiment
-from runs.experiment.schema import Point
-from runs.paths import user_path
+from runs.settings import limits
+from runs.settings.point import Point
 from runs.transfer import unicast
 from runs.transfer.arq import Stalled, Transfer
 
@@ -64,7 +64,7 @@ def deliver(
     of the same files run too. Raises `DeliveryError` if the link cannot finish.
     """
     paths = [
-        user_path(file) for file in (files if np.iterable(files) and not isinstance(files, str) else [files])
+        as_path(file) for file in (files if np.iterable(files) and not isinstance(files, str) else [files])
     ]
     if not paths:
         raise InputError("give at least one file to deliver")
@@ -73,7 +73,7 @@ def deliver(
     demands = np.array(point.network.demands) - 1
     contents = _read(paths, point)
     targets = tuple(
-        user_path(output) / f"user{user + 1}" / paths[file].name for user, file in enumerate(demands)
+        as_path(output) / f"user{user + 1}" / paths[file].name for user, file in enumerate(demands)
     )
     for target, file in zip(targets, demands, strict=True):
         _check_target(target, contents[file])
@@ -178,7 +178,7 @@ def _transfer(
                 placement, [files.file(file).tobytes() for file in range(len(files.sizes))]
             )
     missing = int(library.sizes[demands].sum() * (1 - placement.cached_share))
-    task, code = bar.add_task(name, total=missing), parts.chosen("code", point).build(point)
+    task, code = bar.add_task(name, total=missing), point.part("code").build(point)
     transfer = Transfer(point, code, seed, lambda bits: bar.advance(task, bits))
     downloads = transfer.run(library, demands)
     bar.update(task, completed=missing)
@@ -200,7 +200,7 @@ def _transfer(
         "channel_uses": uses,
         "messages": cost.messages,
         "retransmissions": cost.retransmissions,
-        "mean_power": cost.energy / uses if uses and point.channel.gaussian else None,
+        "mean_power": cost.energy / uses if uses and point.gaussian else None,
         "saving": None,
     }, copies
 

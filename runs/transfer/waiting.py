@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from _cachelink.arrays import Ints
 from caching.scheduling import Service, every_group
-from phy.arrays import Ints
 from runs.link.channel import Channel
 from runs.link.draws import Draws
 

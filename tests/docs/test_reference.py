@@ -36,7 +36,7 @@ def annotations(value):
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
 def test_help_has_a_docstring_and_a_readable_signature(package):
-    """To mend a signature, use the aliases of `phy.arrays`, or `from __future__ import annotations`."""
+    """To mend a signature, use the aliases of `_cachelink.arrays`, or postpone the annotations."""
     assert [name for name, value in public(package) if not inspect.getdoc(value)] == []
     unreadable = [
         (name, text)

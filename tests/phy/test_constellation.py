@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from commpy.modulation import Modem, PSKModem, QAMModem
 
+from _cachelink.errors import InputError
 from phy.constellation import NAMES, Constellation
-from phy.errors import InputError
 
 
 @pytest.mark.parametrize("modem", [QAMModem(64), PSKModem(8), PSKModem(4), Modem([0, 1, 2j, 5])])

@@ -3,9 +3,9 @@ import pytest
 from commpy.modulation import PSKModem, QAMModem
 from scipy.special import erfc, logsumexp
 
+from _cachelink.errors import InputError
 from phy.constellation import NAMES, Constellation
 from phy.demapping import SPARE_LABELS, demap, demap_runs, run_table, stack
-from phy.errors import InputError
 
 
 def send(constellation, gain, count, seed=0):

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
+from _cachelink.errors import InputError
 from phy import discrete
 from phy.discrete import DiscreteChannel, binary_symmetric, erasure, mutual_information, optimal_input
-from phy.errors import InputError
 
 
 def bsc(p):

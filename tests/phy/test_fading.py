@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from phy.fading import NakagamiFading, RayleighFading, RicianFading
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from phy import vector as v
+from _cachelink import simd as v
 from phy.noise import derive, fill_normal, normal_pairs, random_bits, random_word
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from phy.power import water_level, waterfill
 
 

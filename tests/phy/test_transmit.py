@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from phy.noise import derive, fill_normal
 from phy.slots import DiscreteSlots, GaussianSlots
 from phy.transmit import energy, transmit

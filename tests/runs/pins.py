@@ -18,8 +18,8 @@ from runs import parts
 from runs.curve.codes import Matrix, Nr, Polar
 from runs.curve.frames import CurvePoint, Frames
 from runs.experiment.experiment import parse_experiment
-from runs.link.fingerprint import versions
 from runs.link.link import build_link
+from runs.settings.fingerprint import versions
 
 PATH = Path(__file__).with_name("pins.json")
 
@@ -65,7 +65,7 @@ CURVES = {
 
 def cases():
     """The names of all cases."""
-    covered = {(part.kind, part.name) for line in LINKS for part in parts.used(_point(line))}
+    covered = {(part.kind, part.name) for line in LINKS for part in _point(line).parts}
     lines = list(LINKS)
     for kind, key in parts.SELECTORS.items():
         for name, part in sorted(parts.named(kind).items()):

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.jit import inline
 from coding.ldpc.bp import rules
 from coding.ldpc.bp.rules import CheckRule
-from phy import vector as v
-from phy.jit import inline
 
 LANES = 32 if v.AVX512 else 16  # one register of int16; no result depends on it
 FLOATS = 16  # in a cache line

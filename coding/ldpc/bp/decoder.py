@@ -9,6 +9,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import ArrayLike, Bits, Ints, Llrs
+from _cachelink.checks import as_llrs, truth_value
+from _cachelink.errors import InputError
+from _cachelink.jit import kernel
 from coding.frames import Decoded
 from coding.ldpc.bp.check import LANES
 from coding.ldpc.bp.frame import decode_frame, write_results
@@ -23,11 +28,6 @@ from coding.ldpc.elimination import eliminate
 from coding.ldpc.files import MatrixLike, as_parity_check
 from coding.ldpc.matrix import ParityCheck
 from coding.osd import decoder as osd
-from phy import vector as v
-from phy.arrays import ArrayLike, Bits, Ints, Llrs
-from phy.checks import as_llrs, truth_value
-from phy.errors import InputError
-from phy.jit import kernel
 
 # From here on, lanes across a layer beat lanes across frames. Both give the same decisions.
 # At least LANES, so that no vector passes the end of a frame.

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Llrs
+from _cachelink.jit import inline
 from coding.ldpc.bp import rules
 from coding.ldpc.bp.check import FLOATS, LANES, Checks, defer, rotate, tally, unsatisfied, update_checks
 from coding.ldpc.bp.plan import BUFFERS, Plan, Workspace
-from phy import vector as v
-from phy.arrays import Bits, Llrs
-from phy.jit import inline
 
 _FETCHED = 32 * FLOATS  # in each iteration; more at once would stall the processor
 First = NDArray[np.int32]  # `Graph.first`

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phy import vector as v
-from phy.arrays import Ints
-from phy.jit import inline
+from _cachelink import simd as v
+from _cachelink.arrays import Ints
+from _cachelink.jit import inline
 
 
 class Graph(NamedTuple):

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Ints, Llrs
+from _cachelink.jit import inline, kernel
 from coding.ldpc.bp import rules
 from coding.ldpc.bp.check import (
     FLOATS,
@@ -22,9 +25,6 @@ from coding.ldpc.bp.check import (
 from coding.ldpc.bp.rules import CheckRule
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.matrix import ParityCheck
-from phy import vector as v
-from phy.arrays import Bits, Ints, Llrs
-from phy.jit import inline, kernel
 
 
 class Lanes(NamedTuple):

@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.jit import inline
 from coding.ldpc.bp import rules
 from coding.ldpc.bp.check import LANES, aligned_empty
 from coding.ldpc.bp.graph import Graph
 from coding.ldpc.bp.rules import CheckRule
 from coding.ldpc.bp.settings import DecoderSettings
-from phy import vector as v
-from phy.jit import inline
 
 _RINGS = (np.arange(2 * LANES) % np.arange(1, LANES + 1)[:, None]).ravel()  # i mod Z, for each small Z
 BUFFERS = len(_RINGS) + LANES  # where they start. Each has a vector of padding before it

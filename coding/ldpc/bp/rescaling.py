@@ -8,12 +8,12 @@ that mix true LLRs with a large number for each known bit, so only frames that f
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Floats, Ints, Llrs
+from _cachelink.jit import kernel
 from coding.ldpc.bp.check import FLOATS
 from coding.ldpc.bp.rules import CERTAIN, MAX_MESSAGE, UNIT
 from coding.ldpc.bp.settings import DecoderSettings
-from phy import vector as v
-from phy.arrays import Floats, Ints, Llrs
-from phy.jit import kernel
 
 _QUARTILE = 4  # where scaling puts the lower quartile of a frame's |LLR|, within a factor of 2
 _SMALL = 2  # where no |LLR| is larger, most are only a few steps of the fixed point

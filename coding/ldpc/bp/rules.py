@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.jit import by_class
 from coding.ldpc.bp.settings import DecoderSettings
-from phy import vector as v
-from phy.jit import by_class
 
 # Fixed point: int16 in steps of 1/32. Posteriors saturate at an LLR of 1024 and messages at 32, so that
 # saturation does not unbalance the two, and 31 messages do not outvote a pinned bit.

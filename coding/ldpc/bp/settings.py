@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Literal, get_args
 
-from phy.checks import instance, real_number, shown, whole_number
-from phy.errors import InputError
+from _cachelink.checks import instance, real_number, shown, whole_number
+from _cachelink.errors import InputError
 
 Rule = Literal["min-sum", "sum-product"]
 Schedule = Literal["layered", "flooding"]

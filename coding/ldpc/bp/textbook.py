@@ -4,11 +4,11 @@ from functools import reduce
 
 import numpy as np
 
+from _cachelink.arrays import Floats
 from coding.ldpc.bp import rules
 from coding.ldpc.bp.decoder import Decisions
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.matrix import ParityCheck
-from phy.arrays import Floats
 
 
 def decode(matrix: ParityCheck, llrs: Floats, settings: DecoderSettings) -> Decisions:

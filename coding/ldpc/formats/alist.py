@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from _cachelink.arrays import Ints
+from _cachelink.errors import InputError
 from coding.arrayfiles.table import Table
 from coding.ldpc.formats.lines import Lines
 from coding.ldpc.matrix import ParityCheck, check_size
-from phy.arrays import Ints
-from phy.errors import InputError
 
 _MAX_PADDED = 1 << 23  # numbers in a saved file; beyond this its lists are not padded
 

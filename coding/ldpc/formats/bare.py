@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.checks import as_integers
+from _cachelink.errors import InputError
 from coding.arrayfiles.table import Table
 from coding.ldpc.matrix import ParityCheck, check_size
-from phy.checks import as_integers
-from phy.errors import InputError
 
 LAYOUTS = ("dense", "base", "rows", "rows0")
 _LIFTING = "its lifting size Z (--lifting, code.lifting, or lifting= in Python)"

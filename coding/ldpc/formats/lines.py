@@ -3,8 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
+from _cachelink.errors import InputError
 from coding.arrayfiles.table import Table
-from phy.errors import InputError
 
 
 class Lines:

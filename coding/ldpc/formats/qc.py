@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from _cachelink.errors import InputError
 from coding.arrayfiles.table import Table
 from coding.ldpc.formats.lines import Lines
 from coding.ldpc.matrix import ParityCheck, check_size
-from phy.errors import InputError
 
 
 def read_qc(table: Table) -> ParityCheck:

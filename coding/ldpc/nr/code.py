@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import Bits, Ints, Llrs
+from _cachelink.jit import kernel
 from coding.frames import Decoded
 from coding.ldpc.batch import CodeFamily
 from coding.ldpc.bp.settings import DecoderSettings, as_settings
 from coding.ldpc.nr import encoding
 from coding.ldpc.nr.decoding import Received
 from coding.ldpc.nr.layout import link_layout
-from phy.arrays import Bits, Ints, Llrs
-from phy.jit import kernel
 
 
 class NrCode(CodeFamily):

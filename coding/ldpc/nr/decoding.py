@@ -7,6 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Ints, Llrs
+from _cachelink.jit import inline, kernel
 from coding.frames import Decoded
 from coding.ldpc.bp.check import FLOATS, LANES
 from coding.ldpc.bp.frame import decode_frame, write_results
@@ -19,9 +22,6 @@ from coding.ldpc.nr.encoding import copy_bits, run_length
 from coding.ldpc.nr.graphs import ROWS, shortened_graphs
 from coding.ldpc.nr.layout import Layout
 from coding.osd import decoder as osd
-from phy import vector as v
-from phy.arrays import Bits, Ints, Llrs
-from phy.jit import inline, kernel
 
 
 class Received(NamedTuple):

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
+from _cachelink.arrays import Bits, Ints
+from _cachelink.jit import inline, kernel
 from coding.ldpc.nr.graphs import CORE_ROWS, INFORMATION_COLUMNS, circulants
 from coding.ldpc.nr.layout import Layout
-from phy import vector as v
-from phy.arrays import Bits, Ints
-from phy.jit import inline, kernel
 
 Table = NDArray[np.int16]
 

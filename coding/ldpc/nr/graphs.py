@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import Ints
+from _cachelink.arrays import Ints
 
 # Indexed by the number of the base graph.
 ROWS = np.array([0, 46, 42])

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _cachelink import simd as v
+from _cachelink.arrays import Floats, Ints
+from _cachelink.jit import kernel
 from coding.ldpc.nr.graphs import (
     CORE_ROWS,
     INFORMATION_COLUMNS,
@@ -16,9 +19,6 @@ from coding.ldpc.nr.graphs import (
     ROWS,
     smallest_lifting,
 )
-from phy import vector as v
-from phy.arrays import Floats, Ints
-from phy.jit import kernel
 
 # The first row that fits a frame decides its code. Each row needed the least SNR for a block error rate of
 # 0.01 with the default decoder; near ties went to more columns, which suit a receiver that knows most bits.

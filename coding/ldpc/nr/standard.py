@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrays import ArrayLike, Bits
+from _cachelink.checks import as_bits, as_llrs, shown, whole_number
+from _cachelink.errors import InputError
 from coding.frames import Decoded
 from coding.ldpc.batch import first_frame
 from coding.ldpc.bp.settings import DecoderSettings, as_settings
@@ -12,9 +15,6 @@ from coding.ldpc.nr import encoding
 from coding.ldpc.nr.decoding import Received
 from coding.ldpc.nr.graphs import INFORMATION_COLUMNS, MAX_LIFTING
 from coding.ldpc.nr.layout import Layout, standard_layout
-from phy.arrays import ArrayLike, Bits
-from phy.checks import as_bits, as_llrs, shown, whole_number
-from phy.errors import InputError
 
 MAX_LENGTH = 1 << 20
 

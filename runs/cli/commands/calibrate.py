@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from _cachelink.errors import InputError
 from coding.ldpc.bp.settings import DecoderSettings
-from phy.errors import InputError
 from runs.cli.plugins import Plugins, load_plugins
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def _binary(
 def _load(path: Path) -> "Calibration":
     from coding import Calibration
     from coding.textfile import read_text
-    from runs.experiment.limits import FILE_BYTES
+    from runs.settings.limits import FILE_BYTES
 
     return Calibration.parse(read_text(path, max_bytes=FILE_BYTES), str(path))
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.cli.figure_options import Archive, ByUser, Height, Title, Where, Width, check_apart, conditions
 
 

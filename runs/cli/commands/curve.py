@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from _cachelink.errors import InputError
 from coding.ldpc.bp.settings import DecoderSettings
-from phy.errors import InputError
 
 _DEFAULT = DecoderSettings()
 _HIDDEN = ("method", "decodes", "bit_errors", "caveat")  # in the table for people

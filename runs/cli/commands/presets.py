@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.experiment.presets import presets
 
 
@@ -27,7 +27,7 @@ def command(
             )
         return
 
-    from runs.experiment.values import squash, suggestion
+    from runs.settings.values import squash, suggestion
 
     paths = [path for each, path in known.items() if squash(each) == squash(name)]
     if not paths:

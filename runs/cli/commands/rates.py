@@ -7,7 +7,7 @@ from typing import Annotated, TypeVar
 
 from typer import Option
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 
 _T = TypeVar("_T")
 _FADING = ("rayleigh", "rician", "nakagami")

@@ -18,7 +18,7 @@ def command(
     plugins: Plugins = None,
 ) -> None:
     """Run one failed block again, alone, and show each stage."""
-    from runs.stages import replay
+    from runs.analysis.replay import replay
 
     load_plugins(plugins)
     print(replay(archive, row=row, failure=failure))

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from caching.queues import Queues, Requests
 from caching.scheduling import Service
-from phy.arrays import Floats, Ints
 from phy.noise import derive
 from runs.link.counting import Counter, Outcome, Weighted
 from runs.link.draws import Draws, Purpose, uniforms

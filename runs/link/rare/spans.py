@@ -11,10 +11,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import logsumexp
 
+from _cachelink.arrays import Floats, Ints, Keys
+from _cachelink.jit import kernel
 from caching import subsets
 from coding.frames import Frames
-from phy.arrays import Floats, Ints, Keys
-from phy.jit import kernel
 from phy.noise import derive, uniform
 from phy.slots import Slots, offsets
 from runs.link.draws import Purpose, uniforms

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from phy.arrays import Floats, Ints
+from _cachelink.arrays import Floats, Ints
 
 _COMMON, _RAREST = 0.05, 1e-20  # the tilted laws cover the probabilities between these
 _LEVELS = 640

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from caching.scheduling import Service
-from phy.arrays import Floats, Ints
 from phy.noise import derive
 from phy.slots import Slots
 from runs.link.draws import Draws, Purpose, uniforms

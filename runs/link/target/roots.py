@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 
 Counts = list[tuple[float, float, float]]  # x, errors and decodes, which are effective and need not be whole
 

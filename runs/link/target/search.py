@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from phy.arrays import Floats
+from _cachelink.arrays import Floats
 from runs.link.target.roots import Counts, Roots
 
 _AIM, _STEADY_AIM = 0.97, 0.9  # as shares of the target

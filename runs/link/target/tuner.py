@@ -6,14 +6,12 @@ uses, then move a back-off until the error rate meets the target. Users who diff
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Keys
 from coding.protocols import Ensemble
-from phy.arrays import Floats, Keys
 from phy.noise import derive
-from runs.experiment.schema import Point
 from runs.link.draws import Purpose, trial_keys, uniforms
 from runs.link.link import build_link
 from runs.link.methods import build_method, count
@@ -23,6 +21,7 @@ from runs.link.target.back_off import SHORTER
 from runs.link.target.roots import Counts
 from runs.link.target.search import Search
 from runs.link.tuning import Tuning
+from runs.settings.point import Point
 
 _BUDGET = 160  # decodes in all, times the target: a run to 200 errors is longer
 _COMPUTED_BUDGET, _COMPUTED_DECODES = 600, 1 << 21  # the worth of computed errors; their decodes at most
@@ -56,10 +55,7 @@ class Tuner:
                 wanted if first.channel.explained and all(states) else max(wanted, _LOWEST_TARGET / 10)
             )
         if self._target > wanted:
-            sections: dict[str, Any] = dict(point)
-            sections["rate"] = point.rate.model_copy(update={"target_bler": self._target})
-            lax = Point.model_construct(**sections)
-            self._phases = build_link(lax, {}).phases
+            self._phases = build_link(point.changed("rate.target_bler", self._target), {}).phases
         # The ends of whole files matter only where many deliveries fit into the budget.
         independent = first.channel.explained and first.scheduler.memoryless
         if (
@@ -72,7 +68,7 @@ class Tuner:
             self._typical = self._decodes(derive(0, np.arange(min(self._batch, 4096))), self._phases)
         self._methods = [build_method(link.model, *each) for each in zip(self._phases, states, strict=False)]
 
-        slope = 0.15 * uses**0.5 if point.channel.gaussian else SHORTER * uses**0.5
+        slope = 0.15 * uses**0.5 if point.gaussian else SHORTER * uses**0.5
         slope = min(slope, 2.0) if self._phases[0].window > 1 or not first.channel.explained else slope
         counts: list[Counts] = [[] for _ in range(self._kinds.max() + 1)]
         self._search = Search(self._target, slope, counts, steady=first.channel.steady, exact=self._computed)
@@ -100,7 +96,7 @@ class Tuner:
         back_offs, caveats = self._search.final(back_offs), []
         if self._target > self._point.rate.target_bler:
             caveats.append(f"tuned at an error rate of {self._target:.2g}, so the lower target may be missed")
-        if self._point.channel.gaussian and back_offs.max() > _LARGE:
+        if self._point.gaussian and back_offs.max() > _LARGE:
             caveats.append(
                 f"the target needs a back-off of {back_offs.max():.1f} dB: the model that sizes the messages "
                 "fits badly here, so a better rule could carry more"

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from phy.errors import InputError
-from runs.experiment.values import real, several, squash
-from runs.parts.part import Key, Part
+from _cachelink.errors import InputError
+from runs.settings.part import Key, Part
+from runs.settings.values import real, several, squash
 
 if TYPE_CHECKING:
     from phy.discrete import DiscreteChannel
-    from runs.experiment.schema import Point
     from runs.link.channel import Channel
+    from runs.settings.point import Point
 
 Probability = Annotated[float, real(0, 1)]
 
@@ -108,7 +108,7 @@ _LEVELS = (
 )
 
 PARTS = (
-    Part("channel", "discrete", _build, _STATES, check=_check_states),
-    Part("channel", "binary-symmetric", _build, _LEVELS, check=_check),
-    Part("channel", "erasure", _build, _LEVELS, check=_check),
+    Part("channel", "discrete", _build, _STATES, check=_check_states, law=discrete_channel),
+    Part("channel", "binary-symmetric", _build, _LEVELS, check=_check, law=discrete_channel),
+    Part("channel", "erasure", _build, _LEVELS, check=_check, law=discrete_channel),
 )

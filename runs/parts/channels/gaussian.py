@@ -1,23 +1,21 @@
 """What all channels Y = hX + Z share: their keys, and the link's view of a fading law."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from math import comb
 from typing import TYPE_CHECKING, Annotated, Any
 
-from phy.errors import InputError
-from runs.experiment import limits
-from runs.experiment.values import choice, real, several, shown, whole
-from runs.parts.part import Key, Part
+from _cachelink.errors import InputError
+from runs.settings import limits
+from runs.settings.part import Key
+from runs.settings.values import choice, real, several, shown, whole
 
 if TYPE_CHECKING:
     from phy.fading import FadingLaw, RayleighFading, RicianFading
-    from phy.feedback import Feedback
     from phy.pilots import Complex
-    from runs.experiment.schema import Point
     from runs.link.channel import Channel
     from runs.link.draws import Draws
     from runs.link.fading import FadingProcess
+    from runs.settings.point import Point
 
 LARGEST = 10 ** (limits.SNR_DB / 10)
 PER_USER = several(limits.USERS)
@@ -37,13 +35,6 @@ MEAN_GAINS = Key(
     Annotated[tuple[Annotated[float, real(1 / LARGEST, LARGEST)], ...], PER_USER],
     vector=True,
 )
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FadingPart(Part):
-    """A channel whose gains have a `law`, from which the theory takes its rate."""
-
-    law: Callable[["Point"], "FadingLaw"]
 
 
 def fill(values: dict[str, Any]) -> None:
@@ -113,29 +104,18 @@ def notice(point: "Point") -> str | None:
     )
 
 
-def feedback(point: "Point", law: "FadingLaw") -> "Feedback | None":
-    """What the point's transmitter is told of a law's gains, or None if it knows them."""
-    from phy.fading import StaticGains
-    from phy.feedback import Feedback
-
-    error, bits = point.channel.csit_error, point.channel.feedback_bits
-    if isinstance(law, StaticGains) or (not error and bits is None):
-        return None
-    return Feedback.of(law, error or 0.0, bits)
-
-
 def channel(point: "Point", fading: "FadingProcess", weakest: bool, **traits: bool) -> "Channel":
     """The point's channel on a fading process. `traits` are `by_quantile` and `steady` of `Gaussian`."""
-    from runs import parts
     from runs.link.codes import rate_model
     from runs.link.gaussian import Gaussian
     from runs.link.margin import Margin
+    from runs.theory.limits import feedback
 
     keys, told, margin = point.channel, feedback(point, fading.law), None
     pilots = keys.pilots or 0
-    spans = parts.chosen("scheme", point).build(point).window(point.blocks_per_trial) > 1
+    spans = point.part("scheme").build(point).window(point.blocks_per_trial) > 1
     if point.rate.target_bler and (told or pilots):
-        code = None if spans else rate_model(parts.chosen("code", point).build(point))
+        code = None if spans else rate_model(point.part("code").build(point))
         margin = Margin(code, point.rate.target_bler, told, pilots)
     waterfilling = keys.power_control == "waterfilling"
     return Gaussian(

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phy.arrays import Floats
-from phy.checks import as_numbers
-from phy.errors import InputError
-from runs.experiment import limits
-from runs.experiment.attachments import FileKind
-from runs.experiment.recording import KINDS, read_recording
-from runs.experiment.values import Attachment, choice
+from _cachelink.arrays import Floats
+from _cachelink.checks import as_numbers
+from _cachelink.errors import InputError
 from runs.parts.channels import gaussian
-from runs.parts.part import Key
+from runs.parts.channels.recording import KINDS, read_recording
+from runs.settings import limits
+from runs.settings.attachments import FileKind
+from runs.settings.part import Key, Part
+from runs.settings.values import Attachment, choice
 
 if TYPE_CHECKING:
     from phy.fading import EmpiricalFading
-    from runs.experiment.schema import Point
     from runs.link.channel import Channel
+    from runs.settings.point import Point
 
 _FEW_ROWS = 32  # so few states recur
 _MAX_GAINS = 1 << 24  # rows × users
@@ -122,7 +122,7 @@ _KEYS = (
 )
 
 PARTS = (
-    gaussian.FadingPart(
+    Part(
         "channel",
         "measured",
         _build,

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from phy.errors import InputError
-from runs.experiment.values import real
+from _cachelink.errors import InputError
 from runs.parts.channels import gaussian
-from runs.parts.part import Key
+from runs.settings.part import Key, Part
+from runs.settings.values import real
 
 if TYPE_CHECKING:
     from phy.fading import NakagamiFading
-    from runs.experiment.schema import Point
+    from runs.settings.point import Point
 
 
 def _law(point: "Point") -> "NakagamiFading":
@@ -25,7 +25,7 @@ def _check(point: "Point") -> None:
 
 
 PARTS = (
-    gaussian.FadingPart(
+    Part(
         "channel",
         "nakagami",
         lambda point, weakest: gaussian.independent(point, _law(point), weakest),

@@ -4,10 +4,11 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from runs.parts.channels import gaussian
+from runs.settings.part import Part
 
 if TYPE_CHECKING:
     from phy.fading import RayleighFading
-    from runs.experiment.schema import Point
+    from runs.settings.point import Point
 
 
 def _law(point: "Point") -> "RayleighFading":
@@ -17,7 +18,7 @@ def _law(point: "Point") -> "RayleighFading":
 
 
 PARTS = (
-    gaussian.FadingPart(
+    Part(
         "channel",
         "rayleigh",
         lambda point, weakest: gaussian.scattered(point, _law(point), weakest),

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from phy.errors import InputError
-from runs.experiment.values import real
+from _cachelink.errors import InputError
 from runs.parts.channels import gaussian
-from runs.parts.part import Key
+from runs.settings.part import Key, Part
+from runs.settings.values import real
 
 if TYPE_CHECKING:
     from phy.fading import RicianFading
-    from runs.experiment.schema import Point
+    from runs.settings.point import Point
 
 
 def _law(point: "Point") -> "RicianFading":
@@ -28,7 +28,7 @@ def _check(point: "Point") -> None:
 
 
 PARTS = (
-    gaussian.FadingPart(
+    Part(
         "channel",
         "rician",
         lambda point, weakest: gaussian.scattered(point, _law(point), weakest),

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from runs.experiment.values import real
 from runs.parts.channels import gaussian
-from runs.parts.part import Key, Part
+from runs.settings.part import Key, Part
+from runs.settings.values import real
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
     from runs.link.channel import Channel
+    from runs.settings.point import Point
 
 _GAINS = Key(
     "channel.gains",

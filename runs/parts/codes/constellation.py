@@ -5,10 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
+from _cachelink.errors import InputError
 from phy.constellation import ALL_NAMES, Constellation, as_points, parse_points, usual_name
-from phy.errors import InputError
-from runs.experiment.lists import Gather
-from runs.experiment.values import one_of
+from runs.settings.lists import Gather
+from runs.settings.values import one_of
 
 
 def _is_number(value: Any) -> bool:

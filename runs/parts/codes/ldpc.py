@@ -7,16 +7,16 @@ from coding.ldpc.bp.settings import MAX_ITERATIONS, MAX_OFFSET, MAX_OSD_ORDER, D
 from coding.ldpc.matrix import ParityCheck
 from coding.textfile import decode_text
 from phy.constellation import ALL_NAMES, Constellation
-from runs.experiment import limits
-from runs.experiment.attachments import FileKind
-from runs.experiment.values import choice, real, whole
 from runs.parts.codes.constellation import CONSTELLATION
 from runs.parts.codes.matrix import MATRIX_KEYS, fill_matrix, parity_check
-from runs.parts.part import Key, Needs, Part
+from runs.settings import limits
+from runs.settings.attachments import FileKind
+from runs.settings.part import Key, Needs, Part
+from runs.settings.values import choice, real, whole
 
 if TYPE_CHECKING:
     from coding.protocols import BinaryCode, Code
-    from runs.experiment.schema import Point
+    from runs.settings.point import Point
 
 _BP = DecoderSettings()
 _MIN_SUM = (Needs("code.rule", ("min-sum",)),)

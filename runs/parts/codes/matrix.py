@@ -5,15 +5,15 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
+from _cachelink.checks import as_integers, as_numbers
+from _cachelink.errors import InputError
+from _cachelink.ranges import parse_numbers
 from coding.ldpc.files import as_parity_check, matrix_text, parse_matrix
 from coding.ldpc.matrix import MAX_SIZE, ParityCheck
-from phy.checks import as_integers, as_numbers
-from phy.errors import InputError
-from phy.ranges import parse_numbers
-from runs.experiment import limits
-from runs.experiment.attachments import FileKind
-from runs.experiment.values import Attachment, whole
-from runs.parts.part import Key, Needs
+from runs.settings import limits
+from runs.settings.attachments import FileKind
+from runs.settings.part import Key, Needs
+from runs.settings.values import Attachment, whole
 
 
 @lru_cache(maxsize=32)

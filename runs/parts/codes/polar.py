@@ -2,15 +2,15 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+from _cachelink.errors import InputError
 from coding.polar.settings import MAX_CRC_BITS, MAX_LIST_SIZE, check_memory, default_list_size, named_pam
-from phy.errors import InputError
-from runs.experiment.values import whole
 from runs.parts.codes.ldpc import MODEM_KEYS
-from runs.parts.part import Key, Part
+from runs.settings.part import Key, Part
+from runs.settings.values import whole
 
 if TYPE_CHECKING:
     from coding.protocols import Code
-    from runs.experiment.schema import Point
+    from runs.settings.point import Point
 
 _KEYS = (
     Key("code.list_size", Annotated[int, whole(1, MAX_LIST_SIZE)]),

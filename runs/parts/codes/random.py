@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from runs.experiment.values import choice
-from runs.parts.part import Key, Part
+from runs.settings.part import Key, Part
+from runs.settings.values import choice
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
     from runs.link.codes import Decoders
+    from runs.settings.point import Point
 
 
 def _build(point: "Point") -> "Decoders":

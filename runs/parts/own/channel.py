@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from runs.experiment.schema import Point
 from runs.parts import Part
 from runs.parts.channels import gaussian, rayleigh
 from runs.parts.own.part import Own
+from runs.settings.point import Point
 
 if TYPE_CHECKING:
     from runs.link.channel import Channel

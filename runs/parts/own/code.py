@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phy.arrays import Bits, Ints, Llrs
-from phy.errors import InputError
+from _cachelink.arrays import Bits, Ints, Llrs
+from _cachelink.errors import InputError
 from runs.experiment.experiment import load_experiment
 from runs.experiment.reader import Overrides
-from runs.experiment.schema import Point
-from runs.parts import Part, chosen
+from runs.parts import Part
 from runs.parts.codes import ldpc
 from runs.parts.own.faults import as_array
 from runs.parts.own.part import Own, OwnPart
+from runs.settings.point import Point
 
 if TYPE_CHECKING:
     from coding.frames import Decoded
@@ -58,7 +58,7 @@ def binary_code(name: str, overrides: Overrides = ()) -> "BinaryCode":
     if experiment.axes:
         raise InputError(f"a code takes one value of {', '.join(experiment.axes)}, not a sweep")
     point = experiment.points[0]
-    if not isinstance(found := chosen("code", point), OwnPart):
+    if not isinstance(found := point.part("code"), OwnPart):
         raise InputError(f"code.family = {found.name} is built in, and not a code of your own")
     if others := experiment.given.keys() - {"code.family", *(each.key for each in found.source.options)}:
         raise InputError(f"{min(others)} is no option of code.family = {found.name}")

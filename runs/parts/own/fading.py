@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phy.noise import derive
-from runs.experiment.schema import Point
 from runs.link.draws import Draws, Purpose
 from runs.parts.channels.gaussian import LARGEST, mean_gains
 from runs.parts.own.faults import as_array
 from runs.parts.own.part import Own
+from runs.settings.point import Point
 
 Coefficients = NDArray[np.complex128]
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from phy.checks import shown
-from phy.errors import InputError
+from _cachelink.checks import shown
+from _cachelink.errors import InputError
 
 T = TypeVar("T")
 

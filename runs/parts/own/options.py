@@ -10,12 +10,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, TypeAdapter, ValidationError
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs import parts
-from runs.experiment import schema
-from runs.experiment.values import plain, several, shown
-from runs.parts import Key, Kind
+from runs.parts import Key, Kind, schema
 from runs.parts.own.faults import Faults
+from runs.settings.values import plain, several, shown
 
 _LONGEST_LIST = 10_000
 _TYPES = {"bool": "true or false", "int": "a whole number", "float": "a number", "str": "a text"}

@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any, Protocol
 
 from runs import parts
-from runs.experiment.schema import Point
-from runs.parts import Key, Kind, Part
+from runs.parts import Key, Kind, Part, schema
 from runs.parts.own.faults import Faults
 from runs.parts.own.options import Option
 from runs.parts.own.snapshot import Snapshot
+from runs.settings.point import Point
 
 
 class Form(Protocol):
@@ -109,5 +109,5 @@ def _arrive(own: Own) -> Part:
         return known
     part = own_part(own)
     if known is None or known.snapshot is None:  # what the user registered in this process stays
-        parts.add(part)
+        schema.add(part)
     return part

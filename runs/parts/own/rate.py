@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phy.arrays import Floats, Ints
-from phy.errors import InputError
-from runs.experiment.schema import Point
+from _cachelink.arrays import Floats, Ints
+from _cachelink.errors import InputError
 from runs.parts import Part
 from runs.parts.own.faults import as_array
 from runs.parts.own.part import Own
+from runs.settings.point import Point
 
 if TYPE_CHECKING:
     from coding.csit import Csit
@@ -24,7 +24,7 @@ def part(own: Own) -> Part:
     """The part of a user's rate rule."""
 
     def check(point: Point) -> None:
-        if not point.channel.gaussian:
+        if not point.gaussian:
             raise InputError(f"{own.title} takes SNRs, and channel.model = {point.channel.model} has none")
 
     return Part(

@@ -9,16 +9,16 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, overload
 
+from _cachelink.checks import as_path, shown
+from _cachelink.errors import InputError
 from coding.textfile import read_text
-from phy.checks import as_path, shown
-from phy.errors import InputError
 from runs import parts
-from runs.experiment import limits
-from runs.experiment.values import one_of, squash
-from runs.parts import Kind
+from runs.parts import Kind, schema
 from runs.parts.own.faults import Faults, Source
 from runs.parts.own.options import clash, read_options
 from runs.parts.own.part import Own, form, own_part
+from runs.settings import limits
+from runs.settings.values import one_of, squash
 
 T = TypeVar("T")
 
@@ -66,7 +66,7 @@ def register(kind: str, name: str, definition: Any = None) -> Any:
             raise InputError(f"{parts.SELECTORS[chosen]} = {part.name} exists already; choose another name")
 
     def add(definition: T) -> T:
-        parts.add(own_part(_described(chosen, name, definition), definition))
+        schema.add(own_part(_described(chosen, name, definition), definition))
         return definition
 
     return add if definition is None else add(definition)

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from runs.experiment.schema import Point
 from runs.parts import Part
 from runs.parts.own.part import Own
+from runs.settings.point import Point
 
 if TYPE_CHECKING:
     from runs.link.schedulers import Scheduler

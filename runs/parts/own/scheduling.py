@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from _cachelink.arrays import Floats, Ints
 from caching.scheduling import Service, strongest
-from phy.arrays import Floats, Ints
-from runs.experiment.schema import Point
 from runs.link.draws import Draws
 from runs.link.schedulers import Scheduler
 from runs.parts.own.faults import as_array
 from runs.parts.own.part import Own
+from runs.settings.point import Point
 
 if TYPE_CHECKING:
     from runs.link.transmitter import Transmitter

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+from _cachelink.errors import InputError
 from coding import rates
-from phy.errors import InputError
-from runs.experiment import limits
-from runs.experiment.values import real, several, shown, whole
-from runs.parts.part import Key, Part
+from runs.settings import limits
+from runs.settings.part import Key, Part
+from runs.settings.values import real, several, shown, whole
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
+    from runs.settings.point import Point
 
 
 def _check_bits(point: "Point") -> None:

@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING, Annotated
 
 from coding import rates
-from runs.experiment.values import real
-from runs.parts.part import Key, Part
+from runs.settings.part import Key, Part
+from runs.settings.values import real
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
     from runs.link.transmitter import Sizing
+    from runs.settings.point import Point
 
 
 def _build(point: "Point", sizing: "Sizing") -> rates.RateRule:

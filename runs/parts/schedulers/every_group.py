@@ -3,15 +3,15 @@
 from math import comb
 from typing import TYPE_CHECKING
 
-from phy.errors import InputError
-from runs.experiment import limits
-from runs.parts.part import Part
+from _cachelink.errors import InputError
 from runs.parts.schedulers import opportunistic
+from runs.settings import limits
+from runs.settings.part import Part
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
     from runs.link.schedulers import Scheduler
     from runs.link.schemes import Scheme
+    from runs.settings.point import Point
 
 
 def _data_uses(point: "Point") -> int:

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from runs.parts.part import Part
+from runs.settings.part import Part
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
     from runs.link.schedulers import Scheduler
     from runs.link.schemes import Scheme
+    from runs.settings.point import Point
 
 
 def build(point: "Point", size: int, scheme: "Scheme") -> "Scheduler":

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from runs.experiment.values import real
 from runs.parts.channels.gaussian import LARGEST
-from runs.parts.part import Key, Part
+from runs.settings.part import Key, Part
+from runs.settings.values import real
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
     from runs.link.schedulers import Scheduler
     from runs.link.schemes import Scheme
+    from runs.settings.point import Point
 
 
 def _check(point: "Point") -> None:

@@ -3,15 +3,15 @@
 from math import comb
 from typing import TYPE_CHECKING, Annotated, Any
 
-from phy.errors import InputError
-from runs.experiment import limits
-from runs.experiment.values import whole
-from runs.parts.part import Key, Part
+from _cachelink.errors import InputError
 from runs.parts.schemes.per_block import blockwise
+from runs.settings import limits
+from runs.settings.part import Key, Part
+from runs.settings.values import whole
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
     from runs.link.schemes import Scheme
+    from runs.settings.point import Point
 
 _SPAN = 100
 

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from runs.parts.part import Part
+from runs.settings.part import Part
 
 if TYPE_CHECKING:
-    from runs.experiment.schema import Point
     from runs.link.schemes import Scheme
+    from runs.settings.point import Point
 
 
 def state_adaptive(point: "Point") -> "Scheme":

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from _cachelink.errors import InputError
 from coding import DecoderSettings, MatrixCode, NrCode, ParityCheck, peg
 from coding.ldpc.nr.graphs import base_matrix
-from phy.errors import InputError
 
 BUILDERS = {
     "5G": NrCode,

@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from _cachelink.errors import InputError
 from coding.ldpc import elimination
 from coding.ldpc.encoder import Encoder
 from coding.ldpc.files import load_matrix
 from coding.ldpc.matrix import ParityCheck
 from coding.ldpc.peg import peg
-from phy.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:the message is not the first")
 

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from _cachelink.errors import InputError
 from coding.ldpc.files import MAX_FILE_BYTES, load_matrix, parse_matrix, save_matrix
 from coding.ldpc.matrix import ParityCheck
-from phy.errors import InputError
 
 ALIST = "5 3\n2 3\n1 2 2 1 2\n3 2 3\n1 0\n1 2\n2 3\n3 0\n1 3\n1 2 5\n2 3 0\n3 4 5\n"
 QC = "3 2 4\n\n1 -1 0\n2 3 -1\n\n0 1 1\n"

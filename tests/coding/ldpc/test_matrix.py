@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from _cachelink.errors import InputError
 from coding.ldpc.matrix import ParityCheck
-from phy.errors import InputError
 
 DENSE = np.array([[1, 0, 1, 1, 0], [0, 0, 0, 0, 0], [0, 1, 1, 0, 1]])
 

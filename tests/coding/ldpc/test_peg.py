@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from _cachelink.errors import InputError
 from coding.ldpc.peg import peg
-from phy.errors import InputError
 
 
 def short_cycles(matrix):

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from _cachelink.errors import InputError
 from coding import Calibration, DecoderSettings, LdpcCode, NrCode, calibrate
 from coding.modem.trials import failures
-from phy.errors import InputError
 from runs.experiment.experiment import load_experiment
 from runs.link.link import Link
 

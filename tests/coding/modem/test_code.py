@@ -6,6 +6,7 @@ from commpy.modulation import PSKModem
 from hypothesis import given
 from hypothesis import strategies as st
 
+from _cachelink.errors import InputError
 from coding import DecoderSettings, Frames, LdpcCode, Messages, NrCode
 from coding.csit import Csit, FutureSlots
 from coding.frames import Decoded
@@ -13,7 +14,6 @@ from coding.modem.constellations import AUTO
 from coding.modem.trials import failures
 from phy.constellation import Constellation
 from phy.demapping import demap
-from phy.errors import InputError
 from phy.slots import DiscreteSlots, GaussianSlots, offsets
 from phy.transmit import transmit
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import fisher_exact, norm
 
+from _cachelink.errors import InputError
 from coding.polar.binary import BinaryPolarCode
 from coding.polar.design import log_means
 from coding.polar.encoder import shape_of
-from phy.errors import InputError
 
 
 def noisy(code, ebn0_db, frames):

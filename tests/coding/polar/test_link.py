@@ -7,10 +7,10 @@ import pytest
 from scipy.stats import fisher_exact, norm
 
 import runs
+from _cachelink.errors import InputError
 from coding.frames import Frames, Messages
 from coding.polar.code import AUTO, PolarCode
 from coding.polar.pam import QPSK, information
-from phy.errors import InputError
 from phy.noise import derive
 from phy.slots import GaussianSlots
 from phy.transmit import transmit

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from _cachelink.errors import InputError
 from benchmarks.search import compare
 from coding.random.code import RandomCode
-from phy.errors import InputError
 from phy.slots import GaussianSlots
 from tests.coding.random import cases
 from tests.coding.random.cases import assert_same_mean, discrete, gaussian, searched

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from _cachelink.errors import InputError
 from coding.random.ensemble import RandomEnsemble
-from phy.errors import InputError
 from phy.slots import DiscreteSlots, GaussianSlots
 from tests.coding.random import cases
 from tests.coding.random.cases import (

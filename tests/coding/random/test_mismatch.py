@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from _cachelink.errors import InputError
 from coding.random.ensemble import RandomEnsemble
-from phy.errors import InputError
 from tests.coding.random.cases import assert_same_mean, computed, gaussian, searched
 
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from _cachelink.errors import InputError
 from coding.csit import Csit, FutureSlots
 from coding.random.code import RandomCode
 from coding.random.ensemble import RandomEnsemble
-from phy.errors import InputError
 from phy.slots import DiscreteSlots, offsets
 from tests.coding.random import cases
 from tests.coding.random.cases import computed, discrete, erasure, gaussian, symmetric

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import erfc
 
 from runs.analysis.interpolation import roots
-from runs.intervals import binomial_interval
+from runs.counts.intervals import binomial_interval
 
 X = np.arange(5.0)
 

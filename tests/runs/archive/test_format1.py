@@ -16,7 +16,7 @@ PATH = Path(__file__).with_name("format1.h5")
 
 
 def test_it_opens_whole_without_the_schema(monkeypatch):
-    for module in ("runs.experiment.schema", "runs.experiment.experiment"):
+    for module in ("runs.settings.point", "runs.experiment.experiment"):
         monkeypatch.setitem(sys.modules, module, None)
     results = runs.load(PATH)
     assert (results.name, results.axes) == ("format1", {"code.family": ["ldpc", "random"]})

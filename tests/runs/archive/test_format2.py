@@ -14,7 +14,7 @@ LINK, CURVE = (Path(__file__).with_name(name) for name in ("format2.h5", "format
 
 
 def test_they_open_whole_without_the_schema(monkeypatch):
-    for module in ("runs.experiment.schema", "runs.experiment.experiment"):
+    for module in ("runs.settings.point", "runs.experiment.experiment"):
         monkeypatch.setitem(sys.modules, module, None)
     link, curve = runs.load(LINK), runs.load(CURVE)
     assert link.axes == {"channel.snr_db": [3, 6], "channel.block_length": [16, 32]}

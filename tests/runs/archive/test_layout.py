@@ -6,7 +6,7 @@ import h5py
 import pytest
 
 import runs
-from phy.errors import InputError
+from _cachelink.errors import InputError
 
 
 @pytest.fixture

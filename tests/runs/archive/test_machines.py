@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 import runs
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive import disk, lock, writer
 from runs.archive.writer import open_store
 

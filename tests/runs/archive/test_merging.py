@@ -1,7 +1,7 @@
 import pytest
 
 import runs
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive.contents import Contents
 from runs.archive.grid import combine
 from runs.archive.sweep import Sweep

@@ -9,14 +9,15 @@ import numpy as np
 import pytest
 
 import runs
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive.columns import described
 from runs.archive.rows import Column
 from runs.archive.table import write_table
 from runs.archive.writer import Writer, open_store
 from runs.cli.report import print_results
-from runs.experiment.schema import DEFAULTS, POINT_SECTIONS
 from runs.link.overlays import row_reference
+from runs.parts.schema import DEFAULTS
+from runs.settings.point import POINT_SECTIONS
 
 
 def stored(path):

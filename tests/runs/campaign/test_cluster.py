@@ -13,7 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import runs
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.campaign import cluster as clusters
 from runs.campaign.campaign import run_on
 from runs.campaign.links import LinkCampaign
@@ -95,7 +95,7 @@ def test_counts_equal_a_local_run_with_users_matrices_and_a_killed_worker(cluste
 
 def test_other_code_on_a_worker_and_a_lost_scheduler_get_one_message(cluster, tiny, tmp_path):
     other = tmp_path / "other"
-    for package in ("phy", "coding", "caching", "runs"):
+    for package in ("_cachelink", "phy", "coding", "caching", "runs"):
         shutil.copytree(ROOT / package, other / package, ignore=shutil.ignore_patterns("__pycache__"))
     (other / "phy" / "newer.py").write_text("CHANGED = True\n")
     cluster.use_workers(other)

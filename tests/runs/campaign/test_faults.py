@@ -13,7 +13,7 @@ import pytest
 import tomli_w
 
 import runs
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.campaign.pool import LocalPool
 from runs.experiment.experiment import load_experiment
 from runs.link.link import build_link

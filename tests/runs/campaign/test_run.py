@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import runs
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs import parts
 from runs.campaign import campaign, pool
 from runs.campaign import run as running
@@ -96,7 +96,7 @@ def test_a_different_experiment_is_refused(run_here, tiny, tmp_path, change, mes
 def test_counts_of_changed_code_are_kept_apart(run_here, tiny, tmp_path, monkeypatch):
     path = tmp_path / "a.h5"
     old = run_here(tiny, "stop.max_blocks=70", output=path)
-    monkeypatch.setattr("runs.link.fingerprint.LINK", "changed")
+    monkeypatch.setattr("runs.settings.fingerprint.LINK", "changed")
     with pytest.warns(UserWarning, match=r"link was version \w+ and is now changed.*kept apart"):
         results = run_here(tiny, "stop.max_blocks=60", output=path)
     assert results.axes == {"fingerprint": results.fingerprints}

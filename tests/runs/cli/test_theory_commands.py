@@ -4,8 +4,8 @@ import warnings
 
 import pytest
 
+from runs.archive.sources import source_digest
 from runs.cli import main
-from runs.sources import source_digest
 
 
 @pytest.fixture

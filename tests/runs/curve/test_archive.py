@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import runs
+from _cachelink.errors import InputError
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.matrix import ParityCheck
 from coding.ldpc.nr.graphs import base_matrix
-from phy.errors import InputError
 from phy.noise import derive
 from runs.cli.report import print_results
 from runs.curve.chain import Chain

@@ -8,10 +8,10 @@ import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.experiment.experiment import load_experiment, parse_experiment
 from runs.experiment.presets import presets
-from runs.experiment.schema import DEFAULTS
+from runs.parts.schema import DEFAULTS
 
 CLEAN = """seed = 7
 [channel]

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 from scipy import io
 
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.archive.results import load
 from runs.experiment.experiment import load_experiment
 from runs.experiment.notices import notices
-from runs.parts import chosen
 
 H = np.array([[1 + 2j, -0.5j], [0.25, 1 - 1j], [-2 + 1j, 0.5], [1.5j, 3], [-1, 0.75 + 0.5j]])
 GAINS, PAIRS = abs(H) ** 2, H.view(float)
@@ -22,7 +21,7 @@ def experiment(file, users=None, **keys):
 
 def gains(file, **keys):
     point = experiment(file, **keys).points[0]
-    return chosen("channel", point).law(point).sample
+    return point.part("channel").law(point).sample
 
 
 def table(numbers, header="", separator=","):

@@ -3,7 +3,7 @@
 import pytest
 
 from runs import InputError, load_experiment
-from runs.experiment.schema import DEFAULTS
+from runs.parts.schema import DEFAULTS
 
 RELEASED = {
     "network": "users files t memory_per_file demands",

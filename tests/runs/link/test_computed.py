@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from runs.intervals import bler_interval
+from runs.counts.intervals import bler_interval
 
 ENSEMBLE = "code.family=random code.decoder=ensemble"
 STATIC = f"{ENSEMBLE} channel.model=static channel.snr_db=30 channel.block_length=100"

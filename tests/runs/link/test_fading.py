@@ -6,9 +6,9 @@ from scipy import stats
 
 from phy.fading import RayleighFading, RicianFading, coefficients
 from phy.noise import derive
+from runs.counts.intervals import bler_interval
 from runs.experiment.experiment import load_experiment
 from runs.experiment.notices import notices
-from runs.intervals import bler_interval
 from runs.link.draws import Draws
 from runs.link.fading import GaussMarkov
 from runs.link.link import Link

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from _cachelink.errors import InputError
 from caching.library import EndlessLibrary
-from phy.errors import InputError
 from phy.noise import derive
 from phy.transmit import transmit
 from runs.link import transceiver

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from _cachelink.errors import InputError
 from caching.library import EndlessLibrary, Library
-from phy.errors import InputError
 from runs.link import transceiver
 from runs.link.replay import replay_block
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import runs
-from phy.errors import InputError
+from _cachelink.errors import InputError
 from runs.experiment.experiment import load_experiment
 from runs.link.overlays import error_reference
 from runs.link.rare.states import DeepFades

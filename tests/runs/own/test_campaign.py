@@ -15,9 +15,9 @@ from typer.testing import CliRunner
 import runs
 from runs import InputError, parts
 from runs.cli import build_app
-from runs.experiment import schema
 from runs.link import link
 from runs.link.link import build_link
+from runs.parts import schema
 
 PARTS = """
 from gains import SCALE

@@ -5,8 +5,8 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 
 import runs
+from _cachelink.errors import InputError
 from coding import DecoderSettings
-from phy.errors import InputError
 from runs.plots.figure import plot
 from runs.plots.measured import BAND, BELOW, BOUND, COMPUTED, WEIGHTED
 

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 from scipy.special import exp1
 from scipy.stats import binom
 
+from _cachelink.errors import InputError
 from phy.discrete import DiscreteChannel, binary_symmetric, erasure
-from phy.errors import InputError
 from runs.theory import fading
 from runs.theory.rates import asymptotic_rate
 from runs.theory.threshold import best_threshold

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 import coding
+from _cachelink import simd as v
+from _cachelink.errors import InputError
 from coding import MatrixCode, NrCode, peg, save_matrix
 from coding.ldpc.bp import textbook
 from coding.ldpc.bp.decoder import Decoder
@@ -19,8 +21,6 @@ from coding.ldpc.encoder import Encoder
 from coding.ldpc.matrix import ParityCheck
 from coding.ldpc.nr.graphs import base_matrix
 from coding.ldpc.nr.standard import StandardCode
-from phy import vector as v
-from phy.errors import InputError
 
 RULES = {
     "default": {},

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import fisher_exact
 
+from _cachelink.errors import InputError
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.nr.standard import StandardCode
-from phy.errors import InputError
 
 SIONNA = DecoderSettings(rule="sum-product", schedule="flooding", iterations=20)
 

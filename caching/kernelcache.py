@@ -1,1 +1,0 @@
-../phy/kernelcache.py

@@ -1,0 +1,177 @@
+"""`Point`: one value for each key of an experiment, and the parts that these choose."""
+
+import hashlib
+import json
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from runs.settings import limits
+from runs.settings.part import Kind, Part
+from runs.settings.values import Attachment, one_of, plain, real, several, whole
+
+
+class Section(BaseModel):
+    """A table of keys. The keys of parts are its extra fields."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+
+class Network(Section):
+    """K, D, t, M/D and d. `t` is None under memory sharing; `demands` count files from 1."""
+
+    users: Annotated[int, whole(1, limits.USERS)] = 3
+    files: Annotated[int, whole(1, 10**9)] = 3
+    t: Annotated[int, whole(0, limits.USERS - 1)] | None = None
+    memory_per_file: Annotated[float, real(0, 1e4)] | None = None
+    demands: Annotated[tuple[Annotated[int, whole(1, 10**9)], ...], several(limits.USERS)] | None = None
+
+    @property
+    def ts(self) -> range:
+        """The values of t that the point may use."""
+        return range(self.users) if self.t is None else range(self.t, self.t + 1)
+
+
+class Channel(Section):
+    model: str = "rayleigh"
+    block_length: Annotated[int, whole(1, limits.BLOCK_LENGTH)] = 256
+    sampling: Annotated[str, BeforeValidator(partial(one_of, choices=("plain", "weighted")))] | None = None
+
+
+class Delivery(Section):
+    """`blocks` is B; without it the queues never empty, and a trial has `trial_blocks`."""
+
+    scheme: str = "state-adaptive"
+    scheduling: str = "opportunistic"
+    blocks: Annotated[int, whole(1, limits.BLOCKS)] | None = None
+    load: Annotated[float, real(0, 10, above=True)] = 0.95
+    trial_blocks: Annotated[int, whole(1, limits.BLOCKS)] | None = None
+
+
+class Code(Section):
+    family: str = "ldpc"
+
+
+class Rate(Section):
+    """Exactly one rule is set: by its own key, or by name."""
+
+    rule: str | None = None
+    max_bits: Annotated[int, whole(1, 10**12)] | None = None
+
+
+class Stop(Section):
+    """When a point has run enough. These keys never change what a batch gives."""
+
+    errors: Annotated[int, whole(1, 10**18)] | None = 200
+    max_blocks: Annotated[int, whole(1, 10**18)] = 100_000
+    seconds: Annotated[float, real(0, 1e9, above=True)] | None = None
+    relative_width: Annotated[float, real(0, 10, above=True)] | None = None
+    floor: Annotated[float, real(0, 1, above=True, below=True)] | None = None
+
+
+class Output(Section):
+    trace: bool = False
+
+
+class Top(Section):
+    """The keys outside any table."""
+
+    seed: Annotated[int, whole(0, 2**63 - 1)] = 1
+
+
+class Point(Section):
+    """One setting of the link. A key that does not apply to it has its default."""
+
+    network: Network
+    channel: Channel
+    delivery: Delivery
+    code: Code
+    rate: Rate
+    values: dict[str, Any]  # the keys that are set and apply, by dotted name
+    parts: tuple[Any, ...]  # one of each kind; they travel to the workers with the point
+
+    def part(self, kind: Kind) -> Part:
+        """Its part of one kind."""
+        return next(part for part in self.parts if part.kind == kind)
+
+    @property
+    def own(self) -> tuple[Part, ...]:
+        """Its parts that a user wrote."""
+        return tuple(part for part in self.parts if part.own)
+
+    @property
+    def gaussian(self) -> bool:
+        """Whether the channel is Y = hX + Z."""
+        return "channel.power" in self.values
+
+    def changed(self, key: str, value: Any) -> "Point":
+        """With another value for one key that is set. Nothing is checked or filled in again."""
+        table, _, name = key.partition(".")
+        fields: dict[str, Any] = {field: getattr(self, field) for field in type(self).model_fields}
+        fields |= {
+            table: fields[table].model_copy(update={name: value}),
+            "values": self.values | {key: value},
+        }
+        return Point.model_construct(**fields)
+
+    def settings(self) -> dict[str, Any]:
+        """The keys that are set and apply, by dotted name, as plain values; a file is given by its name."""
+        return {key: written(value) for key, value in self.values.items()}
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of the settings, which names the point's counts and seeds its random streams."""
+        values = {
+            key: value.digest if isinstance(value, Attachment) else written(value)
+            for key, value in self.values.items()
+        }
+        return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def blocks_per_trial(self) -> int:
+        """B for whole files; otherwise `trial_blocks`, the span of ergodic delivery, or 1."""
+        return int(self.values.get(self.trial_key, 1))
+
+    @property
+    def trial_key(self) -> str:
+        """The key that sets the length of a trial."""
+        keys = ("delivery.blocks", "delivery.trial_blocks")
+        return next((key for key in keys if key in self.values), "delivery.span")
+
+    def group_size(self, t: int) -> int:
+        """How many users a codeword serves."""
+        return t + 1 if self.part("scheme").multicast else 1
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Point) and self._identity() == other._identity()
+
+    def _identity(self) -> tuple[str, ...]:
+        """With the versions, so that no cache answers for a user's part that has changed."""
+        return self.key, *(part.version for part in self.own)
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+
+def written(value: Any) -> Any:
+    """A checked value as an experiment file has it."""
+    if isinstance(value, Attachment):
+        return value.name
+    if isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
+        return [plain(dict(table)) for table in value]
+    return plain(value)
+
+
+POINT_SECTIONS: dict[str, type[Section]] = {
+    "network": Network,
+    "channel": Channel,
+    "delivery": Delivery,
+    "code": Code,
+    "rate": Rate,
+}
+SECTIONS: dict[str, type[Section]] = {"": Top, **POINT_SECTIONS, "stop": Stop, "output": Output}

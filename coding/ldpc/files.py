@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 from typing_extensions import TypeAliasType
 
+from _cachelink.arrayfiles.reading import choose, in_file, open_file, split_choice
+from _cachelink.arrayfiles.stored import Stored
+from _cachelink.arrayfiles.table import Table, read_table, rows
 from _cachelink.arrays import ArrayLike
 from _cachelink.checks import as_path, whole_number
 from _cachelink.errors import InputError
 from _cachelink.ranges import write_ranges
-from coding.arrayfiles.reading import choose, in_file, open_file, split_choice
-from coding.arrayfiles.stored import Stored
-from coding.arrayfiles.table import Table, read_table, rows
+from _cachelink.textfile import read_bytes
 from coding.ldpc.formats import bare
 from coding.ldpc.formats.alist import alist_lines, read_alist
 from coding.ldpc.formats.qc import qc_lines, read_qc
 from coding.ldpc.matrix import ParityCheck, check_size
-from coding.textfile import read_bytes
 
 MAX_FILE_BYTES = 128 << 20
 

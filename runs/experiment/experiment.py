@@ -16,7 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from _cachelink.checks import as_path
 from _cachelink.errors import InputError
-from coding.textfile import read_text
+from _cachelink.textfile import read_text
 from runs import parts
 from runs.experiment import reader
 from runs.experiment.presets import presets

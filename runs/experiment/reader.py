@@ -7,7 +7,7 @@ from typing import Any
 
 from _cachelink.errors import InputError
 from _cachelink.ranges import NUMBER
-from coding.textfile import is_binary, quoted
+from _cachelink.textfile import is_binary, quoted
 from runs.parts.schema import ALTERNATIVES, DEFAULTS, KEYS, check_part_names
 from runs.settings.lists import as_lists
 from runs.settings.point import SECTIONS

@@ -9,10 +9,10 @@ from typing import Annotated, Any
 
 from pydantic import InstanceOf
 
+from _cachelink.arrayfiles.reading import split_choice
 from _cachelink.checks import as_path
 from _cachelink.errors import InputError
-from coding.arrayfiles.reading import split_choice
-from coding.textfile import read_bytes
+from _cachelink.textfile import read_bytes
 from runs.settings.values import Attachment, shown
 
 

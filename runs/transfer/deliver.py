@@ -16,9 +16,9 @@ from rich.progress import Progress
 
 from _cachelink.checks import as_path
 from _cachelink.errors import InputError
+from _cachelink.textfile import read_bytes
 from caching.library import Library
 from caching.placement import Placement
-from coding.textfile import read_bytes
 from runs.experiment import reader
 from runs.experiment.experiment import load_experiment
 from runs.settings import limits

@@ -7,8 +7,8 @@ import pytest
 import scipy.io
 from scipy import sparse
 
+from _cachelink.arrayfiles.reading import read_array, split_choice
 from _cachelink.errors import InputError
-from coding.arrayfiles.reading import read_array, split_choice
 
 VALUES = np.array([[0.5 - 1.25j, 2], [-3e-3 + 1j, 1j]])
 BY_MATLAB = Path(scipy.io.__file__).parent / "matlab/tests/data"

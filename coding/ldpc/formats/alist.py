@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from _cachelink.arrayfiles.table import Table
 from _cachelink.arrays import Ints
 from _cachelink.errors import InputError
-from coding.arrayfiles.table import Table
 from coding.ldpc.formats.lines import Lines
 from coding.ldpc.matrix import ParityCheck, check_size
 

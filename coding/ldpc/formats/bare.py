@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrayfiles.table import Table
 from _cachelink.checks import as_integers
 from _cachelink.errors import InputError
-from coding.arrayfiles.table import Table
 from coding.ldpc.matrix import ParityCheck, check_size
 
 LAYOUTS = ("dense", "base", "rows", "rows0")

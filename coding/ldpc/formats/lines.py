@@ -3,8 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
+from _cachelink.arrayfiles.table import Table
 from _cachelink.errors import InputError
-from coding.arrayfiles.table import Table
 
 
 class Lines:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from _cachelink.arrayfiles.table import Table
 from _cachelink.errors import InputError
-from coding.arrayfiles.table import Table
 from coding.ldpc.formats.lines import Lines
 from coding.ldpc.matrix import ParityCheck, check_size
 

@@ -110,8 +110,8 @@ def _binary(
 
 
 def _load(path: Path) -> "Calibration":
+    from _cachelink.textfile import read_text
     from coding import Calibration
-    from coding.textfile import read_text
     from runs.settings.limits import FILE_BYTES
 
     return Calibration.parse(read_text(path, max_bytes=FILE_BYTES), str(path))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrayfiles.reading import in_file, open_file, read_array, split_choice
+from _cachelink.arrayfiles.table import read_table
 from _cachelink.errors import InputError
-from coding.arrayfiles.reading import in_file, open_file, read_array, split_choice
-from coding.arrayfiles.table import read_table
 from runs.settings import limits
 
 KINDS = {

@@ -3,9 +3,9 @@
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated
 
+from _cachelink.textfile import decode_text
 from coding.ldpc.bp.settings import MAX_ITERATIONS, MAX_OFFSET, MAX_OSD_ORDER, DecoderSettings
 from coding.ldpc.matrix import ParityCheck
-from coding.textfile import decode_text
 from phy.constellation import ALL_NAMES, Constellation
 from runs.parts.codes.constellation import CONSTELLATION
 from runs.parts.codes.matrix import MATRIX_KEYS, fill_matrix, parity_check

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, overload
 
 from _cachelink.checks import as_path, shown
 from _cachelink.errors import InputError
-from coding.textfile import read_text
+from _cachelink.textfile import read_text
 from runs import parts
 from runs.parts import Kind, schema
 from runs.parts.own.faults import Faults, Source

@@ -291,7 +291,7 @@ def test_limits_hold_before_memory_is_taken(name):
 )
 def test_limits_hold_before_decompression(monkeypatch, data):
     for module in ("stored", "reading"):
-        monkeypatch.setattr(f"coding.arrayfiles.{module}.MAX_BYTES", 1 << 17)
+        monkeypatch.setattr(f"_cachelink.arrayfiles.{module}.MAX_BYTES", 1 << 17)
     tracemalloc.start()
     try:
         with pytest.raises(InputError, match=r"the limit is 131,072|more than 65,536"):

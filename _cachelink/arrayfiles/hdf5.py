@@ -8,8 +8,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from _cachelink.arrayfiles.stored import MAX_ARRAYS, NUMERIC, Stored, by_columns, dense_bytes
 from _cachelink.errors import InputError
-from coding.arrayfiles.stored import MAX_ARRAYS, NUMERIC, Stored, by_columns, dense_bytes
 
 _PARTS = (("real", "imag"), ("r", "i"), ("re", "im"))  # of a complex number, as programs name them
 

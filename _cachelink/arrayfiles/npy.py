@@ -9,8 +9,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from _cachelink.arrayfiles.stored import NUMERIC, Stored, dense_bytes
 from _cachelink.errors import InputError
-from coding.arrayfiles.stored import NUMERIC, Stored, dense_bytes
 
 _PICKLED = "holds pickled Python objects, which are never loaded since they can run code"
 _ADVICE = "save a plain array with numpy.save, or a sparse one with scipy.sparse.save_npz"

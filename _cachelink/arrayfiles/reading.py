@@ -12,11 +12,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from _cachelink.arrayfiles import matlab, npy, tagged
+from _cachelink.arrayfiles.stored import MAX_ARRAYS, MAX_BYTES, Stored, blame_file, check_bytes, inflate
+from _cachelink.arrayfiles.table import read_table
 from _cachelink.errors import InputError
-from coding.arrayfiles import matlab, npy, tagged
-from coding.arrayfiles.stored import MAX_ARRAYS, MAX_BYTES, Stored, blame_file, check_bytes, inflate
-from coding.arrayfiles.table import read_table
-from coding.textfile import decode_text, is_binary
+from _cachelink.textfile import decode_text, is_binary
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"  # at byte 0, or after a user's block of 512, 1024, 2048 ... bytes
 _CHOICE = re.compile(r"(.*\.[A-Za-z]\w*):([\w./:-]+)", re.DOTALL)
@@ -76,7 +76,7 @@ def open_file(data: bytes) -> list[Stored] | str:
         elif data.startswith(b"PK\x03\x04"):
             arrays = npy.in_npz(data)
         elif any(data.startswith(_HDF5, at) for at in (0, *(512 << power for power in range(12)))):
-            from coding.arrayfiles.hdf5 import in_hdf5
+            from _cachelink.arrayfiles.hdf5 import in_hdf5
 
             arrays = in_hdf5(data)
         elif data[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):

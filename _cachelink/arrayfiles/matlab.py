@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from coding.arrayfiles.stored import Stored, by_columns, check_bytes, inflate
+from _cachelink.arrayfiles.stored import Stored, by_columns, check_bytes, inflate
 
 _INT32, _MATRIX, _COMPRESSED = 5, 14, 15  # types of elements
 _DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}

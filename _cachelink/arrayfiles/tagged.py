@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink.arrayfiles.stored import Stored
+from _cachelink.arrayfiles.table import read_table, rows
 from _cachelink.checks import as_integers
 from _cachelink.errors import InputError
-from coding.arrayfiles.stored import Stored
-from coding.arrayfiles.table import read_table, rows
 
 MARKET = re.compile(r"\s*%+MatrixMarket\s+matrix\s+(\w+)\s+(\w+)\s+([\w-]+)", re.IGNORECASE)
 OCTAVE = re.compile(r"^# name: (\S+)\n# type: (.+)\n((?:# (?!name:).*\n)*)", re.MULTILINE)

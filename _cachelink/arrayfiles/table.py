@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink.arrayfiles.stored import MAX_BYTES
 from _cachelink.arrays import Ints
 from _cachelink.errors import InputError
-from coding.arrayfiles.stored import MAX_BYTES
-from coding.textfile import quoted
+from _cachelink.textfile import quoted
 
 MAX_NUMBERS = MAX_BYTES // 8
 MAX_LINES = 1 << 23

@@ -53,7 +53,7 @@ def test_links_name_a_heading(page):
         assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
-@pytest.mark.parametrize("page", ["keys.md", "first-experiment.md"])
+@pytest.mark.parametrize("page", ["keys.md", "guide.md"])
 def test_experiments_in_the_manual_load(page):
     texts = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S)
     assert texts

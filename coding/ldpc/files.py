@@ -1,4 +1,4 @@
-"""Parity-check matrices from and to files. docs/codes.md describes the formats."""
+"""Parity-check matrices from and to files. docs/single-codes.md describes the formats."""
 
 import os
 import re

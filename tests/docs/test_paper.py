@@ -6,7 +6,11 @@ import pytest
 
 from runs.experiment.presets import presets
 
-TEXT = (Path(__file__).parents[2] / "docs" / "paper.md").read_text(encoding="utf-8")
+TEXT = (
+    (Path(__file__).parents[2] / "docs" / "theory.md")
+    .read_text("utf-8")
+    .partition("## From the paper to the code")[2]
+)
 
 
 @pytest.mark.parametrize("name", sorted(set(re.findall(r"`(\w+(?:\.\w+)+)`", TEXT))))

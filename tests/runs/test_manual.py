@@ -70,15 +70,12 @@ def made(*names):
 
 
 def test_the_recipes_work(follow):
-    printed = follow("recipes.md")
+    printed = follow("guide.md")
     assert made(
         "waterfall.png", "nr.png", "ml.png", "paper/waterfall.pdf", "paper/serif.pdf", "waterfall.csv"
     )
     assert "stays" not in printed  # every curve crosses the error rate that its recipe asks for
-
-
-def test_the_first_experiment_works(follow):
-    assert "failure 1 of" in follow("first-experiment.md", 100, "rate.target_bler=0.1")  # a quicker tuning
+    assert "failure 1 of" in printed
     assert made("first.pdf", "first.csv", "random.png", "first.svg")
 
 
@@ -86,8 +83,7 @@ def test_the_first_experiment_works(follow):
 def test_the_programs_on_the_pages_about_figures_work(follow, run_here):
     keys = "channel.model=static", "channel.block_length=32,64", "rate.bits_per_use=1", "channel.snr_db=0,2,4"
     run_here(COMPUTED, *keys, output="sweep.h5")
-    for page in ("plots.md", "crossings.md"):
-        follow(page, shell=False)
+    follow("figures.md", shell=False)
     assert made("both.pdf", "needed.png")
 
 

@@ -1,0 +1,1 @@
+"""The placements: who caches which subfile."""

@@ -22,7 +22,7 @@ _COMMENT = re.compile(r"""^[\s"]*[#%].*|^\s*//.*|\s(?:#(?![\dA-Z])|%|//).*|^\s*s
 _LATEX = re.compile(r"\\(?:begin|end)(?:\{[^{}]*\})+|\\(?:hline|\w+rule)|\$")
 _RULE = re.compile(r"[-=+|:\s]*")  # of a drawn table
 _LITERAL = re.compile(r"\s*(?:\w+\s*=\s*)?(?:[\w.]+\()?\[")
-_LABELS = re.compile(r"|unnamed.*|sub.?files?|packets?|parts?|rows?|index|[fj]|.*[\\/].*")  # above row labels
+_LABELS = re.compile(r"|unnamed.*|sub.?files?|packets?|parts?|rows?|index|[fj]|.+[\\/].+")  # above row labels
 _ADD_HEADER = "name the users in a header such as user1,user2, and leave out numbers that only count"
 
 

@@ -14,7 +14,16 @@ from _cachelink.jit import inline, kernel
 from coding.csit import Csit
 from coding.modem.constellations import ConstellationSet
 from coding.modem.future import FutureInformation
-from coding.modem.model import KNOTS, Curve, corrections, features, predict, quantile, quantile_at, scales
+from coding.modem.model import (
+    KNOTS,
+    LengthCurve,
+    corrections,
+    features,
+    predict,
+    quantile,
+    quantile_at,
+    scales,
+)
 from coding.modem.tables import largest_sizes, safest_constellations
 from phy.demapping import Singles
 from phy.information import COUNT, INFORMATION
@@ -109,7 +118,7 @@ class LinkAdaptation:
         outputs = corrections(self._models[f"{self.family}-pinned"], self.pinned_features(payload))
 
         def supported(sizes: Floats) -> Floats:
-            return Curve.from_outputs(outputs, *scales(self.pinned_sums(sizes, payload))).length(z)
+            return LengthCurve.from_outputs(outputs, *scales(self.pinned_sums(sizes, payload))).length(z)
 
         sizes, slope = 0.8 * alone.astype(np.float64), np.full_like(alone, 0.4, np.float64)
         limit = supported(sizes)
@@ -182,7 +191,7 @@ class LinkAdaptation:
         served = (self.present[INFORMATION] > _LEAST_INFORMATION) & (self.family != "binary")
         return 1 - np.where(served, self._ratios, 1).min(axis=2, keepdims=True)
 
-    def _curve(self, *, unequal: bool | np.ndarray) -> Curve:
+    def _curve(self, *, unequal: bool | np.ndarray) -> LengthCurve:
         model, later = self._models[self.family], self._later
         if not later:
             return predict(model, self.plain_features(unequal=unequal), self.present)
@@ -195,7 +204,7 @@ class LinkAdaptation:
             inputs = features(sums, sums[COUNT] / ((self._uses + uses) * self._axes))
             lengths.append(predict(model, inputs, sums).length(z))
         looser, middle, tighter = np.reshape(lengths, (len(KNOTS), -1, *self._depths.shape)).min(axis=1)
-        return Curve(
+        return LengthCurve(
             middle,
             np.maximum((looser - middle) / (KNOTS[1] - KNOTS[0]), 0.5),
             np.maximum((middle - tighter) / (KNOTS[2] - KNOTS[1]), 0.5),

@@ -2,19 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy.special import log_ndtr
 
+from _cachelink.arrays import Floats
 from _cachelink.checks import as_integers, real_number, shown, whole_number
 from _cachelink.errors import InputError
 from coding.modem.calibration import Calibration
 from coding.modem.code import LdpcCode
 from coding.modem.constellations import AUTO
-from coding.modem.fitting import fit, joined
-from coding.modem.trials import Counts, Trials
+from coding.modem.model import HIDDEN, WEIGHTS, LengthCurve, layers
+from coding.modem.trials import Measurements, Probe
 from coding.protocols import BinaryCode
 from phy.constellation import NAMES
 
@@ -85,7 +87,7 @@ def calibrate(
     result = Calibration(str(binary), demapper, code.constellation, block_lengths, 0, first)
 
     rng, done = np.random.default_rng([_STREAMS, seed]), 0.0
-    counts: dict[str, list[Counts]] = defaultdict(list)
+    counts: dict[str, list[Measurements]] = defaultdict(list)
     for part in _ROUNDS:
         for construction, letters, spread, share in _KINDS:
             code = LdpcCode(
@@ -98,7 +100,7 @@ def calibrate(
             share *= part / sum(_ROUNDS)
             batches = list(_batches(block_lengths, share * effort * _WORK / (1 if spread else 3), rng))
             for batch in batches:
-                trials = Trials(code, letters, *batch, rng)
+                trials = Probe(code, letters, *batch, rng)
                 for family, measured in trials.spread() if spread else trials.single():
                     counts[family].append(measured)
                 done += share / len(batches)
@@ -108,7 +110,7 @@ def calibrate(
     return result
 
 
-def refit(calibration: Calibration, counts: dict[str, Counts]) -> Calibration:
+def refit(calibration: Calibration, counts: dict[str, Measurements]) -> Calibration:
     """The calibration with its models fitted to these counts."""
     models = dict(calibration.models)
     for family, measured in counts.items():
@@ -132,3 +134,61 @@ def _batches(
         most = max(int(_BATCH / (repeats * uses)), 1)
         for first in range(0, settings, most):
             yield float(uses), min(most, settings - first), repeats
+
+
+def joined(parts: Sequence[Measurements]) -> Measurements:
+    """All the settings of several counts."""
+    return Measurements(
+        *(np.concatenate([getattr(part, f.name) for part in parts], axis=-1) for f in fields(Measurements))
+    )
+
+
+def fit(counts: Measurements, start: Floats, *, stiffness: float, steps: int) -> Floats:
+    """Fisher scoring with Levenberg's damping. A Gaussian prior holds the weights near `start`."""
+
+    def cost(weights: Floats) -> float:
+        z = quantiles(weights, counts)[0]
+        likelihood = counts.errors * log_ndtr(-z) + (counts.decodes - counts.errors) * log_ndtr(z)
+        return float(stiffness / 2 * np.sum((weights - start) ** 2) - likelihood.sum())
+
+    weights, damping, least = start, 100.0, cost(start)
+    for _ in range(steps):
+        z, slopes = quantiles(weights, counts, slopes=True)
+        density = -(z**2 + np.log(2 * np.pi)) / 2
+        wrong, right = np.exp(density - log_ndtr(-z)), np.exp(density - log_ndtr(z))
+        score = counts.errors * wrong - (counts.decodes - counts.errors) * right
+        gradient = slopes @ score + stiffness * (weights - start)
+        # The information vanishes far from the threshold, where a wrong prediction still has curvature.
+        slopes *= np.sqrt(np.maximum(counts.decodes * wrong * right, np.abs(score) / (1 + np.abs(z))))
+        curvature = slopes @ slopes.T
+        while damping < 1e12:
+            trial = weights - np.linalg.solve(curvature + (stiffness + damping) * np.eye(WEIGHTS), gradient)
+            with np.errstate(all="ignore"):
+                value = cost(trial)
+            if value < least:
+                weights, least, damping = trial, value, damping / 3
+                break
+            damping = 4 * damping + 1
+    return weights
+
+
+def quantiles(weights: Floats, counts: Measurements, *, slopes: bool = False) -> tuple[Floats, Floats]:
+    """Each setting's predicted z, [N], and if asked its derivatives by the weights, [WEIGHTS, N]."""
+    first, second = layers(weights)
+    ones = np.ones((1, len(counts.bits)))
+    inputs = np.concatenate([counts.features, ones])
+    totals = first @ inputs
+    squash = 1 / np.sqrt(1 + totals**2)
+    hidden = np.concatenate([totals * squash, ones])
+    outputs = second @ hidden
+
+    def z_of(outputs: Floats) -> Floats:
+        return LengthCurve.from_outputs(outputs, counts.information, counts.deviation).quantile(counts.bits)
+
+    z = z_of(outputs)
+    if not slopes:
+        return z, ones[:0]
+    by_output = np.array([z_of(outputs + 1e-6 * unit[:, None]) - z for unit in np.eye(len(outputs))]) / 1e-6
+    by_total = second[:, :HIDDEN].T @ by_output * squash**3
+    products = (by_total[:, None] * inputs, by_output[:, None] * hidden)
+    return z, np.concatenate([product.reshape(-1, len(z)) for product in products])

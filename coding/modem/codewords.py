@@ -18,7 +18,7 @@ from coding.packed import Packed, pack
 from coding.protocols import BinaryCode
 
 
-class Codewords:
+class BinaryWords:
     """W words in each of F frames. Word w of frame f is row f W + w of every array of words.
 
     `k` is [F, W] and `depths` [S, W]. `planned`, [2, F, W] from `LinkAdaptation.planned`, is given where

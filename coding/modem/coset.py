@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from _cachelink.arrays import ArrayLike, Bits, Ints, Symbols
 from coding.frames import Decoded, Messages
-from coding.modem.codewords import Codewords, among_all, fitting, listening
+from coding.modem.codewords import BinaryWords, among_all, fitting, listening
 from coding.modem.mapping import BitMapping
 from coding.packed import Packed, distances, pack
 from coding.protocols import BinaryCode
@@ -21,7 +21,7 @@ class Coset:
 
     def __init__(self, binary: BinaryCode, mapping: BitMapping, depths: Ints, planned: Ints | None):
         self._mapping, self._bits = mapping, np.ascontiguousarray(mapping.frames.bits, np.int64)
-        self._words = Codewords(binary, mapping, self._bits, depths, planned)
+        self._words = BinaryWords(binary, mapping, self._bits, depths, planned)
         self._entries: _Entries | None = None
 
     def encode(self, messages: Messages) -> Symbols:
@@ -68,7 +68,7 @@ class _Entries:
     each. Only a caller who gives every bit of a message gets its word, so this changes no result.
     """
 
-    def __init__(self, words: Codewords, parts: Bits, rows: Ints):
+    def __init__(self, words: BinaryWords, parts: Bits, rows: Ints):
         self._rows, self._k = rows, words.k[rows]
         messages = parts.reshape(-1, parts.shape[2]).take(rows, axis=0)
         self._messages, (self.stream, self.runs) = pack(messages), words.encode(rows, messages)

@@ -68,7 +68,7 @@ def scales(sums: Floats) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Curve:
+class LengthCurve:
     """The length at 1e-2, and the bits that a unit of z costs at higher and at lower error rates."""
 
     middle: Floats
@@ -77,7 +77,7 @@ class Curve:
     bend: float = 0.8  # the width in z of the hyperbola that joins the two slopes
 
     @classmethod
-    def from_outputs(cls, outputs: Floats | Singles, information: Floats, deviation: Floats) -> "Curve":
+    def from_outputs(cls, outputs: Floats | Singles, information: Floats, deviation: Floats) -> "LengthCurve":
         """Outputs of zero give a code that reaches 88% of the information when it is long."""
         slope = deviation + 0.004 * information
         middle = information * (0.88 + 0.1 * outputs[0]) - deviation * (2.5 + outputs[1])
@@ -98,7 +98,7 @@ class Curve:
 
 @inline
 def quantile_at(room: Any, looser: Any, tighter: Any, bend: float) -> Any:
-    """`Curve.quantile` of a length that is `room` below the middle, for arrays and in kernels."""
+    """`LengthCurve.quantile` of a length that is `room` below the middle, for arrays and in kernels."""
     skew, product = (tighter - looser) / 2, looser * tighter
     room = room + skew * bend
     return (
@@ -135,10 +135,10 @@ def plain_corrections(weights: Floats, inputs: Singles) -> Floats:
 
 def predict(
     weights: Floats, inputs: Singles, sums: Floats, network: Callable[..., Any] = corrections
-) -> Curve:
+) -> LengthCurve:
     """The curve of each decode."""
     information, deviation = scales(sums)
-    curve = Curve.from_outputs(network(weights, inputs), information, deviation)
+    curve = LengthCurve.from_outputs(network(weights, inputs), information, deviation)
     return replace(curve, middle=np.minimum(curve.middle, _HIGHEST_EFFICIENCY * information))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from _cachelink.arrays import ArrayLike, Bits, Ints, Symbols
 from _cachelink.jit import kernel
 from coding.frames import Decoded, Messages
-from coding.modem.codewords import Codewords, among_all, fitting, listening
+from coding.modem.codewords import BinaryWords, among_all, fitting, listening
 from coding.modem.interleaving import Order, known_last
 from coding.modem.mapping import BitMapping
 from coding.packed import pack
@@ -25,7 +25,9 @@ class Shortened:
         self._mapping, self._bits = mapping, np.ascontiguousarray(mapping.frames.bits, np.int64)
         payload = self._bits.max(axis=1, keepdims=True)
         longest = None if planned is None else planned.max(axis=2, keepdims=True)
-        self._words = words = Codewords(binary, mapping, payload, depths.max(axis=1, keepdims=True), longest)
+        self._words = words = BinaryWords(
+            binary, mapping, payload, depths.max(axis=1, keepdims=True), longest
+        )
         self._sources: Order | None = None
         self._unknown = np.broadcast_to(words.sent[:, None], self._bits.shape)  # coded bits
         if planned is None and (self._bits < payload).any():

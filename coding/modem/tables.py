@@ -16,7 +16,7 @@ from _cachelink import simd as v
 from _cachelink.arrays import Floats, Ints
 from _cachelink.jit import inline, kernel
 from coding.modem.constellations import BitLevels, level_tables
-from coding.modem.model import Curve, features, plain_corrections, predict, quantile_at
+from coding.modem.model import LengthCurve, features, plain_corrections, predict, quantile_at
 from phy.constellation import Constellation
 
 _CELLS = 4  # in each step of the grid of SNRs. With these, a length is within 0.2% of the model's.
@@ -28,7 +28,7 @@ def largest_sizes(levels: BitLevels, uses: Ints, weights: Floats, z: float) -> I
     """The lengths, [F, G], at the error probability Q(z), under the constellation that carries most."""
     sizes = np.empty(levels.place.shape, np.int64)
     for frames, place, table in _by_length(levels, uses, weights):
-        lengths, found = Curve(*np.moveaxis(table, 2, 0)).length(z), np.empty(place.shape, np.int64)
+        lengths, found = LengthCurve(*np.moveaxis(table, 2, 0)).length(z), np.empty(place.shape, np.int64)
         _largest(lengths.ravel(), table.shape[1], place, found)
         sizes[frames] = found
     return sizes
@@ -39,7 +39,7 @@ def safest_constellations(levels: BitLevels, uses: Ints, weights: Floats, bits: 
     choice = np.empty(len(uses), np.int64)
     for frames, place, table in _by_length(levels, uses, weights):
         sizes, found = np.ascontiguousarray(bits[frames], np.int64), np.zeros(len(place), np.int64)
-        _safest(table.reshape(-1), table.shape[1], Curve.bend, _tails(), place, sizes, found)
+        _safest(table.reshape(-1), table.shape[1], LengthCurve.bend, _tails(), place, sizes, found)
         choice[frames] = found
     return choice
 
@@ -55,7 +55,7 @@ def _by_length(levels: BitLevels, uses: Ints, weights: Floats) -> Iterator[tuple
 
 @lru_cache(maxsize=32)
 def _curves(constellations: tuple[Constellation, ...], weights: bytes, uses: int) -> Floats:
-    """The three numbers of a `Curve` at both ends of each cell, [cells, C, 3, 2].
+    """The three numbers of a `LengthCurve` at both ends of each cell, [cells, C, 3, 2].
 
     Cell i reaches from i − 1 to i, in `_CELLS` times the position on the grid. A word has one depth in it.
     """

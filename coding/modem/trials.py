@@ -23,7 +23,7 @@ _SAMPLES = 64  # states that stand for the law of a long word's slots
 
 
 @dataclass(frozen=True)
-class Counts:
+class Measurements:
     """The errors of N settings, each decoded `decodes` times."""
 
     features: Singles  # [FEATURES, N]
@@ -35,7 +35,7 @@ class Counts:
 
 
 @dataclass(frozen=True)
-class Trials:
+class Probe:
     """Draws `count` codewords of about `uses` channel uses, and sends each `repeats` times."""
 
     code: LdpcCode
@@ -45,7 +45,7 @@ class Trials:
     repeats: int
     rng: np.random.Generator
 
-    def single(self) -> Iterator[tuple[str, Counts]]:
+    def single(self) -> Iterator[tuple[str, Measurements]]:
         """Groups on one slot, and the family of models that each count belongs to."""
         slots = self._slots(self._uses(1), self.rng.uniform(-8, 24, self.count), _USERS)
         adaptation = self.code.adaptation(Csit(slots))
@@ -64,7 +64,7 @@ class Trials:
         inputs, sums = adaptation.pinned_features(payload), adaptation.pinned_sums(sizes, payload)
         yield f"{adaptation.family}-pinned", self._counts(inputs, sums, chosen, bits * pinned[chosen], errors)
 
-    def spread(self) -> Iterator[tuple[str, Counts]]:
+    def spread(self) -> Iterator[tuple[str, Measurements]]:
         """Words over several slots. The lengths fit the states that came, so that only noise decides."""
         rng, count = self.rng, self.count
         blocks = np.exp(rng.uniform(0, np.log(np.clip(self.uses / 8, 2, 64)), count))
@@ -149,10 +149,12 @@ class Trials:
 
     def _counts(
         self, inputs: Singles, sums: Floats, chosen: tuple[Ints, Ints], bits: Ints, errors: Ints
-    ) -> Counts:
+    ) -> Measurements:
         sent = bits > 0
         inputs, sums = inputs[:, *chosen][:, sent], sums[:, *chosen][:, sent]
-        return Counts(inputs, *scales(sums), bits[sent], errors[sent], np.full(sent.sum(), self.repeats))
+        return Measurements(
+            inputs, *scales(sums), bits[sent], errors[sent], np.full(sent.sum(), self.repeats)
+        )
 
 
 def failures(codebooks: Codebooks, frames: Frames, rng: np.random.Generator) -> np.ndarray:

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from _cachelink import simd as v
 from _cachelink.arrays import Ints, Llrs
 from _cachelink.jit import inline
-from coding.ldpc.bp.graph import Graph
-from coding.ldpc.bp.rules import CERTAIN
+from coding.tanner import CERTAIN, Graph
 
 INDEX_BITS = 12  # of a sorting key
 LANES = 16

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from _cachelink import simd as v
 from _cachelink.arrays import ArrayLike, Bits, Ints, Llrs
 from _cachelink.jit import kernel
-from coding.ldpc.bp.graph import Graphs, graph_of
-from coding.ldpc.bp.rules import CERTAIN
 from coding.osd.basis import INDEX_BITS, Basis, find_basis, make_basis
 from coding.osd.screen import Screen, make_screen
-from coding.osd.search import Search, improve, make_search, weigh, write_word
+from coding.osd.search import Candidates, improve, make_search, weigh, write_word
+from coding.tanner import CERTAIN, Graphs, graph_of
 
 # Together these limits keep a word to a fraction of a second.
 MAX_SIZE = 1 << INDEX_BITS  # rows, and columns, of its matrix
@@ -78,7 +77,7 @@ def decode(
 def _decode(
     graphs: Graphs,
     basis: Basis,
-    search: Search,
+    search: Candidates,
     screen: Screen,
     limit: int,
     llrs: Llrs,

@@ -26,7 +26,7 @@ from coding.osd.screen import (
 )
 
 
-class Search(NamedTuple):
+class Candidates(NamedTuple):
     """The memory of the search."""
 
     order: int
@@ -36,9 +36,9 @@ class Search(NamedTuple):
     patterns: Ints  # [2, max(order, 2)] the one in hand, and the best
 
 
-def make_search(order: int, rows: int, dimension: int) -> Search:
+def make_search(order: int, rows: int, dimension: int) -> Candidates:
     """Room for codes of up to that size."""
-    return Search(
+    return Candidates(
         order,
         np.empty(rows + 64, np.float32),
         np.empty(rows // 64 + 1, np.uint64),
@@ -48,7 +48,9 @@ def make_search(order: int, rows: int, dimension: int) -> Search:
 
 
 @inline
-def weigh(search: Search, basis: Basis, rows: int, dimension: int, llrs: Llrs, guesses: Llrs) -> np.float32:
+def weigh(
+    search: Candidates, basis: Basis, rows: int, dimension: int, llrs: Llrs, guesses: Llrs
+) -> np.float32:
     """Set the weights and costs. Return the cost of the basis without flips.
 
     It comes from guesses that disagree with the channel. So flips may gain, but no more than that.
@@ -70,7 +72,7 @@ def weigh(search: Search, basis: Basis, rows: int, dimension: int, llrs: Llrs, g
 
 @inline
 def improve(
-    search: Search, screen: Screen, basis: Basis, rows: int, dimension: int, base: float, rival: float
+    search: Candidates, screen: Screen, basis: Basis, rows: int, dimension: int, base: float, rival: float
 ) -> bool:
     """Put the cheapest pattern in `search.patterns[1]`. Return whether it costs less than `rival`."""
     order, pattern = search.order, v.window(search.patterns, 0, search.patterns.shape[1])
@@ -119,7 +121,7 @@ def improve(
 
 
 @inline
-def write_word(search: Search, basis: Basis, rows: int, llrs: Llrs, guesses: Llrs, bits: Bits) -> None:
+def write_word(search: Candidates, basis: Basis, rows: int, llrs: Llrs, guesses: Llrs, bits: Bits) -> None:
     """The codeword of the best pattern."""
     pattern = v.window(search.patterns, search.patterns.shape[1], search.patterns.shape[1])
     for i in range(len(llrs)):
@@ -136,7 +138,7 @@ def write_word(search: Search, basis: Basis, rows: int, llrs: Llrs, guesses: Llr
 
 
 @inline
-def _wrong_pivots(search: Search, basis: Basis, word: int, pattern: Ints) -> np.uint64:
+def _wrong_pivots(search: Candidates, basis: Basis, word: int, pattern: Ints) -> np.uint64:
     wrong = search.wrong[word]
     for i in range(len(pattern)):
         if pattern[i]:
@@ -145,7 +147,7 @@ def _wrong_pivots(search: Search, basis: Basis, word: int, pattern: Ints) -> np.
 
 
 @inline
-def _added_cost(search: Search, basis: Basis, rows: int, pattern: Ints) -> Any:
+def _added_cost(search: Candidates, basis: Basis, rows: int, pattern: Ints) -> Any:
     """Of a pattern's flips, and of all wrong pivots."""
     total, bits = v.splat(0, np.float32, 16), 1 << v.iota(np.uint32, 16)
     for word in range((rows + 63) // 64):

@@ -17,17 +17,15 @@ from _cachelink.jit import kernel
 from coding.frames import Decoded
 from coding.ldpc.bp.check import LANES
 from coding.ldpc.bp.frame import decode_frame, write_results
-from coding.ldpc.bp.graph import Graph, Graphs
 from coding.ldpc.bp.lanes import decode_lanes, make_lanes
-from coding.ldpc.bp.plan import Workspace, make_plan, make_workspace
-from coding.ldpc.bp.rules import CERTAIN
 from coding.ldpc.bp.settings import DecoderSettings, as_settings
-from coding.ldpc.bp.structure import find_circulants
-from coding.ldpc.decoding import NO_LLRS, Outcome, decode
+from coding.ldpc.bp.stages import NO_LLRS, Beliefs, decode
+from coding.ldpc.bp.workspace import Workspace, make_addresses, make_workspace
 from coding.ldpc.elimination import eliminate
 from coding.ldpc.files import MatrixLike, as_parity_check
-from coding.ldpc.matrix import ParityCheck
+from coding.ldpc.matrix import ParityCheck, find_circulants
 from coding.osd import decoder as osd
+from coding.tanner import CERTAIN, Graph, Graphs
 
 # From here on, lanes across a layer beat lanes across frames. Both give the same decisions.
 # At least LANES, so that no vector passes the end of a frame.
@@ -62,7 +60,7 @@ class Decoder:
 
     def __init__(self, matrix: MatrixLike, settings: DecoderSettings | None = None) -> None:
         self.matrix, self.settings = as_parity_check(matrix), as_settings(settings)
-        self._code = _Code(self.matrix, np.arange(self.matrix.columns))
+        self._code = _Wiring(self.matrix, np.arange(self.matrix.columns))
 
     def decode(self, llrs: ArrayLike, *, posteriors: bool = False) -> Decisions:
         """Decode LLRs log P(0)/P(1), [..., columns]: 0 or NaN for a punctured bit, ±inf for a known one.
@@ -75,12 +73,14 @@ class Decoder:
         if values.shape[-1:] != (columns,):
             raise InputError(f"LLRs of this code have shape [..., {columns}], not {list(values.shape)}")
         soft, batch = truth_value(posteriors, "posteriors"), values.shape[:-1]
-        outcome, skipped = decode(_Frames(self._code, values.reshape(-1, columns)), self.settings, soft=soft)
+        beliefs, skipped = decode(
+            _MatrixBatch(self._code, values.reshape(-1, columns)), self.settings, soft=soft
+        )
         return Decisions(
-            outcome.bits.reshape(values.shape),
-            outcome.iterations.reshape(batch),
-            outcome.solved.reshape(batch),
-            outcome.posteriors.reshape(values.shape) if soft else None,
+            beliefs.bits.reshape(values.shape),
+            beliefs.iterations.reshape(batch),
+            beliefs.solved.reshape(batch),
+            beliefs.posteriors.reshape(values.shape) if soft else None,
             None if skipped is None else skipped.reshape(batch),
         )
 
@@ -89,15 +89,15 @@ class MessageDecoder:
     """A decoder that returns only the `information` columns, in rising order. It does not check its input."""
 
     def __init__(self, matrix: ParityCheck, settings: DecoderSettings, information: Ints) -> None:
-        self._code, self._settings = _Code(matrix, information), settings
+        self._code, self._settings = _Wiring(matrix, information), settings
 
     def decode(self, llrs: Llrs) -> Decoded:
         """[F, columns] LLRs to [F, k] bits."""
-        outcome, skipped = decode(_Frames(self._code, llrs), self._settings)
-        return Decoded(outcome.bits, outcome.iterations, skipped)
+        beliefs, skipped = decode(_MatrixBatch(self._code, llrs), self._settings)
+        return Decoded(beliefs.bits, beliefs.iterations, skipped)
 
 
-class _Code:
+class _Wiring:
     """A matrix, its base matrix if that makes decoding faster, and the columns whose bits are wanted."""
 
     def __init__(self, matrix: ParityCheck, wanted: Ints) -> None:
@@ -116,10 +116,10 @@ class _Code:
         return self.matrix.columns - len(eliminate(self.matrix).parity_columns)
 
 
-class _Frames(NamedTuple):
+class _MatrixBatch(NamedTuple):
     """A `Batch` of one matrix."""
 
-    code: _Code
+    code: _Wiring
     llrs: Llrs  # [F, columns]
 
     @property
@@ -129,7 +129,7 @@ class _Frames(NamedTuple):
     def take(self, frames: Ints) -> Self:
         return self._replace(llrs=self.llrs[frames])
 
-    def propagate(self, settings: DecoderSettings, *, soft: bool = False) -> Outcome:
+    def propagate(self, settings: DecoderSettings, *, soft: bool = False) -> Beliefs:
         llrs, graph, wanted = self.llrs, self.code.graph, self.code.wanted
         posteriors = np.empty_like(llrs) if soft else NO_LLRS
         iterations, solved = np.empty(len(llrs), np.int64), np.empty(len(llrs), np.bool_)
@@ -144,7 +144,7 @@ class _Frames(NamedTuple):
             workspace = make_workspace(settings, graph.columns, len(graph.column), graph.lifting)
             _decode_frames(workspace, graph, llrs, words, posteriors, iterations, solved)
             bits = self.wanted(words)
-        return Outcome(bits, iterations, solved, llrs, posteriors)
+        return Beliefs(bits, iterations, solved, llrs, posteriors)
 
     def sizes(self) -> osd.Sizes:
         matrix, magnitudes = self.code.matrix, np.abs(self.llrs)
@@ -175,11 +175,13 @@ def _decode_frames(
     solved: NDArray[np.bool_],
 ) -> None:
     v.keep_loops_rolled()
-    plan = make_plan(workspace, graph)
+    addresses = make_addresses(workspace, graph)
     for frame in range(len(llrs)):
         start, size = frame * llrs.shape[1], llrs.shape[1]
         coming = v.window(llrs, start + size, size * (frame + 1 < len(llrs)))
-        iterations[frame], solved[frame] = decode_frame(workspace, plan, graph.first, llrs, start, coming)
+        iterations[frame], solved[frame] = decode_frame(
+            workspace, addresses, graph.first, llrs, start, coming
+        )
         write_results(
-            workspace, plan, bits.shape[1] // graph.lifting, bits, posteriors, frame * bits.shape[1]
+            workspace, addresses, bits.shape[1] // graph.lifting, bits, posteriors, frame * bits.shape[1]
         )

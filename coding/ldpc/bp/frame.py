@@ -1,4 +1,4 @@
-"""Decoding one frame of a quasi-cyclic code, by its `Plan`.
+"""Decoding one frame of a quasi-cyclic code, by its `Addresses`.
 
 An LLR of zero is a punctured bit, and an infinite one a known bit. If Z is below LANES, the arrays of LLRs
 and bits need room for one more vector after the frame.
@@ -14,7 +14,7 @@ from _cachelink.arrays import Bits, Llrs
 from _cachelink.jit import inline
 from coding.ldpc.bp import rules
 from coding.ldpc.bp.check import FLOATS, LANES, Checks, defer, rotate, tally, unsatisfied, update_checks
-from coding.ldpc.bp.plan import BUFFERS, Plan, Workspace
+from coding.ldpc.bp.workspace import BUFFERS, Addresses, Workspace
 
 _FETCHED = 32 * FLOATS  # in each iteration; more at once would stall the processor
 First = NDArray[np.int32]  # `Graph.first`
@@ -22,47 +22,47 @@ First = NDArray[np.int32]  # `Graph.first`
 
 @inline
 def decode_frame(
-    workspace: Workspace, plan: Plan, first: First, llrs: Llrs, start: int, coming: Llrs
+    workspace: Workspace, addresses: Addresses, first: First, llrs: Llrs, start: int, coming: Llrs
 ) -> tuple[int, bool]:
     """Decode the LLRs from the flat position `start` on. Return the iterations run and if all checks hold.
 
     Meanwhile the LLRs `coming`, of the next frame, are fetched into the cache.
     """
-    _start(workspace, plan, llrs, start)
+    _start(workspace, addresses, llrs, start)
     iterations = 0
     while True:
         for i in range(iterations * _FETCHED, (iterations + 1) * _FETCHED, FLOATS):
             if i >= len(coming):
                 break
             v.prefetch(coming, i)
-        solved = _is_codeword(workspace, plan, first)
+        solved = _is_codeword(workspace, addresses, first)
         if solved or iterations == workspace.iterations:
             return iterations, solved
-        if plan.ring < 0:
-            _iterate(workspace, plan, first, workspace.flooding)
+        if addresses.ring < 0:
+            _iterate(workspace, addresses, first, workspace.flooding)
         else:
-            _iterate_shuffled(workspace, plan, first)
+            _iterate_shuffled(workspace, addresses, first)
         iterations += 1
 
 
 @inline
 def write_results(
-    workspace: Workspace, plan: Plan, columns: int, bits: Bits, posteriors: Llrs, start: int
+    workspace: Workspace, addresses: Addresses, columns: int, bits: Bits, posteriors: Llrs, start: int
 ) -> None:
     """Write the first block columns of the frame just decoded from the flat position `start` on.
 
     `posteriors` may be empty.
     """
-    memory, lifting = workspace.memory, plan.lifting
+    memory, lifting = workspace.memory, addresses.lifting
     for c in range(columns):
-        column = v.window(workspace.tables, plan.table + 4 * c, 2)
+        column = v.window(workspace.tables, addresses.table + 4 * c, 2)
         for lane in range(0, lifting, LANES):
             bit = _inside(lane, lifting)
             offset = bit - column[1] + (lifting if bit < column[1] else 0)
-            if plan.ring < 0:
+            if addresses.ring < 0:
                 llrs = v.load(memory, column[0] + offset, LANES)
             else:
-                llrs = rotate(workspace.rule, memory, column[0], plan.ring + offset)
+                llrs = rotate(workspace.rule, memory, column[0], addresses.ring + offset)
             v.store(bits, start + c * lifting + bit, v.convert(llrs < 0, np.uint8))
             if posteriors.size:
                 v.store(
@@ -77,17 +77,17 @@ def _inside(lane: int, lifting: int) -> int:
 
 
 @inline
-def _start(workspace: Workspace, plan: Plan, llrs: Llrs, start: int) -> None:
+def _start(workspace: Workspace, addresses: Addresses, llrs: Llrs, start: int) -> None:
     """Bring each column to the buffer and the rotation in which an iteration leaves it."""
-    rule, memory, lifting = workspace.rule, workspace.memory, plan.lifting
-    for c in range(plan.columns):
-        column = v.window(workspace.tables, plan.table + 4 * c, 2)
+    rule, memory, lifting = workspace.rule, workspace.memory, addresses.lifting
+    for c in range(addresses.columns):
+        column = v.window(workspace.tables, addresses.table + 4 * c, 2)
         for lane in range(0, lifting, LANES):
             bit = _inside(lane, lifting)
             values = rules.quantize(rule, v.load(llrs, start + c * lifting + bit, LANES))
-            if plan.ring >= 0:
+            if addresses.ring >= 0:
                 v.store(memory, column[0], values)
-                v.store(memory, column[0], rotate(rule, memory, column[0], plan.ring + column[1]))
+                v.store(memory, column[0], rotate(rule, memory, column[0], addresses.ring + column[1]))
                 break
             # Bit i belongs at i − rotation, and again every Z places. The padding takes what falls outside.
             at = bit - column[1] - lifting
@@ -96,12 +96,12 @@ def _start(workspace: Workspace, plan: Plan, llrs: Llrs, start: int) -> None:
             while at < lifting + LANES:
                 v.store(memory, column[0] + at, values)
                 at += lifting
-    for i in range(0, plan.edges * (plan.stride - 2 * LANES), LANES):
+    for i in range(0, addresses.edges * (addresses.stride - 2 * LANES), LANES):
         v.store(memory, workspace.messages + i, v.splat(0, memory.dtype, LANES))
 
 
 @inline
-def _iterate_shuffled(workspace: Workspace, plan: Plan, first: First) -> None:
+def _iterate_shuffled(workspace: Workspace, addresses: Addresses, first: First) -> None:
     v.keep_apart()
     rule, memory, tables, keep = (
         workspace.rule,
@@ -112,14 +112,14 @@ def _iterate_shuffled(workspace: Workspace, plan: Plan, first: First) -> None:
     for row in range(len(first) - 1):
         degree, at = first[row + 1] - first[row], workspace.messages + first[row] * LANES
         sources, targets = (
-            v.window(tables, plan.edges + first[row], degree),
+            v.window(tables, addresses.edges + first[row], degree),
             v.window(tables, first[row], degree),
         )
         update_checks(Checks(rule, memory, sources, targets, np.int64(0), True, at, keep), workspace.room)
 
 
 @inline
-def _iterate(workspace: Workspace, plan: Plan, first: First, flooding: bool | None) -> None:
+def _iterate(workspace: Workspace, addresses: Addresses, first: First, flooding: bool | None) -> None:
     v.keep_apart()
     rule, memory, tables, keep = (
         workspace.rule,
@@ -127,46 +127,46 @@ def _iterate(workspace: Workspace, plan: Plan, first: First, flooding: bool | No
         workspace.tables,
         v.splat(1, np.int16, LANES),
     )
-    at, lifting, stride = workspace.messages, plan.lifting, plan.stride
+    at, lifting, stride = workspace.messages, addresses.lifting, addresses.stride
     if flooding is not None:  # a layer writes to the second buffers, and the third gather the changes
-        _copy_columns(memory, plan, np.int64(0), 2 * stride)
+        _copy_columns(memory, addresses, np.int64(0), 2 * stride)
     for row in range(len(first) - 1):
-        degree, table = first[row + 1] - first[row], plan.edges + first[row]
+        degree, table = first[row + 1] - first[row], addresses.edges + first[row]
         targets = v.window(tables, first[row], degree)
         for lane in range(0, lifting, LANES):
             checks = Checks(rule, memory, v.window(tables, table, degree), targets, lane, False, at, keep)
             update_checks(checks, workspace.room)
-            at, table = at + degree * LANES, table + 2 * plan.edges
+            at, table = at + degree * LANES, table + 2 * addresses.edges
         for j in range(degree):
             v.store(memory, targets[j] + lifting, v.load(memory, targets[j], LANES))
         if flooding is not None:
             for j in range(degree):
                 bits = targets[j] - stride
-                shift = tables[plan.edges + first[row] + j] - bits
+                shift = tables[addresses.edges + first[row] + j] - bits
                 for lane in range(0, lifting, LANES):
                     defer(rule, memory, bits + lane, targets[j] + (lane - shift) % lifting, 2 * stride)
     if flooding is not None:
-        _copy_columns(memory, plan, 2 * stride, np.int64(0))
+        _copy_columns(memory, addresses, 2 * stride, np.int64(0))
 
 
 @inline
-def _copy_columns(memory: Any, plan: Plan, source: int, target: int) -> None:
+def _copy_columns(memory: Any, addresses: Addresses, source: int, target: int) -> None:
     """From one buffer of every column to another."""
-    for home in range(BUFFERS, BUFFERS + 3 * plan.columns * plan.stride, 3 * plan.stride):
-        for lane in range(0, plan.lifting, LANES):
+    for home in range(BUFFERS, BUFFERS + 3 * addresses.columns * addresses.stride, 3 * addresses.stride):
+        for lane in range(0, addresses.lifting, LANES):
             v.store(memory, home + target + lane, v.load(memory, home + source + lane, LANES))
-        v.store(memory, home + target + plan.lifting, v.load(memory, home + source, LANES))
+        v.store(memory, home + target + addresses.lifting, v.load(memory, home + source, LANES))
 
 
 @inline
-def _is_codeword(workspace: Workspace, plan: Plan, first: First) -> bool:
+def _is_codeword(workspace: Workspace, addresses: Addresses, first: First) -> bool:
     rule, memory, tables = workspace.rule, workspace.memory, workspace.tables
     for row in range(len(first) - 1):
-        for table in range(2 * plan.edges, plan.table, 2 * plan.edges):
+        for table in range(2 * addresses.edges, addresses.table, 2 * addresses.edges):
             parity, least = v.splat(0, np.int16, LANES), v.splat(1, np.uint16, LANES)
             for edge in range(first[row], first[row + 1]):
                 source = tables[np.uintp(table + edge)]
-                if plan.ring < 0:
+                if addresses.ring < 0:
                     posteriors = v.load(memory, source, LANES)
                 else:
                     posteriors = rotate(rule, memory, tables[np.uintp(edge)], source)

@@ -25,8 +25,6 @@ _ALMOST_ONE = int(np.float32(0.999).view(np.uint32))
 # Float32: e^−80 is still a normal number, and adding a message to 2^16 loses under 0.004.
 MAX_FLOAT_MESSAGE = 80.0
 MAX_FLOAT_LLR = 65536.0
-# An LLR of this size is a known bit, as an infinite one is; but these can add up without NaN.
-CERTAIN = 2.0**99
 
 
 class CorrectedMinSum(NamedTuple):

@@ -11,7 +11,7 @@ from coding.frames import Decoded
 from coding.ldpc.batch import CodeFamily
 from coding.ldpc.bp.settings import DecoderSettings, as_settings
 from coding.ldpc.nr import encoding
-from coding.ldpc.nr.decoding import Received
+from coding.ldpc.nr.decoding import NrBatch
 from coding.ldpc.nr.layout import link_layout
 
 
@@ -52,11 +52,11 @@ class NrCode(CodeFamily):
     ) -> Decoded:
         layout = link_layout(k, planned, sent)
         if known is None:
-            return Received(layout, unknown, llrs).decode(self.settings)
+            return NrBatch(layout, unknown, llrs).decode(self.settings)
         # The code is linear: taking away the word of the known bits leaves a word in which they are zero.
         pinned = np.where(unknown < k, k, 0)
         flips = encoding.encode(layout._replace(k=pinned), known, unknown)
-        decoded = Received(layout, unknown, llrs, flips).decode(self.settings)
+        decoded = NrBatch(layout, unknown, llrs, flips).decode(self.settings)
         _copy_ranges(known, unknown, pinned, decoded.bits)
         return decoded
 

@@ -13,18 +13,17 @@ from _cachelink.jit import inline, kernel
 from coding.frames import Decoded
 from coding.ldpc.bp.check import FLOATS, LANES
 from coding.ldpc.bp.frame import decode_frame, write_results
-from coding.ldpc.bp.graph import Graphs, graph_of
-from coding.ldpc.bp.plan import Plan, Workspace, make_plan, make_workspace
-from coding.ldpc.bp.rules import CERTAIN
 from coding.ldpc.bp.settings import DecoderSettings
-from coding.ldpc.decoding import NO_LLRS, Outcome, decode
+from coding.ldpc.bp.stages import NO_LLRS, Beliefs, decode
+from coding.ldpc.bp.workspace import Addresses, Workspace, make_addresses, make_workspace
 from coding.ldpc.nr.encoding import copy_bits, run_length
 from coding.ldpc.nr.graphs import ROWS, shortened_graphs
 from coding.ldpc.nr.layout import Layout
 from coding.osd import decoder as osd
+from coding.tanner import CERTAIN, Graphs, graph_of
 
 
-class Received(NamedTuple):
+class NrBatch(NamedTuple):
     """A `Batch` of F frames whose messages are zeros beyond their first `unknown[f]` bits."""
 
     layout: Layout
@@ -34,8 +33,8 @@ class Received(NamedTuple):
 
     def decode(self, settings: DecoderSettings) -> Decoded:
         """The messages, [F, max(k)]."""
-        outcome, skipped = decode(self, settings)
-        return Decoded(outcome.bits, outcome.iterations, skipped)
+        beliefs, skipped = decode(self, settings)
+        return Decoded(beliefs.bits, beliefs.iterations, skipped)
 
     @property
     def lengths(self) -> Ints:
@@ -46,12 +45,12 @@ class Received(NamedTuple):
         flips = self.flips[frames] if self.flips.size else self.flips
         return type(self)(layout, self.unknown[frames], self.llrs[frames], flips)
 
-    def propagate(self, settings: DecoderSettings, *, soft: bool = False) -> Outcome:
+    def propagate(self, settings: DecoderSettings, *, soft: bool = False) -> Beliefs:
         """`soft` needs frames of one segment."""
         layout, count, graphs = self.layout, len(self.unknown), self.graphs()
         layers, columns, lifting = graphs.shapes[3:]
         size = int((columns * lifting * layout.segments).max(initial=0)) + 2 * LANES
-        outcome = Outcome(
+        beliefs = Beliefs(
             np.zeros((count, layout.k.max(initial=0)), np.uint8),
             np.zeros(count, np.int64),
             np.ones(count, np.bool_),
@@ -60,10 +59,10 @@ class Received(NamedTuple):
         )
         edges = graphs.first[graphs.shapes[0] + layers]
         workspace = make_workspace(settings, *(int(n.max(initial=1)) for n in (columns, edges, lifting)))
-        # Frames of one graph go in a row: they share its plan, and the processor learns their branches.
+        # Frames of one graph go in a row: they share its addresses, and the processor learns their branches.
         kinds = graphs.shapes[2] * (ROWS.max() + 1) + layers
-        _propagate(self, graphs, kinds, kinds.argsort(), workspace, np.empty(size, np.uint8), outcome)
-        return outcome
+        _propagate(self, graphs, kinds, kinds.argsort(), workspace, np.empty(size, np.uint8), beliefs)
+        return beliefs
 
     def sizes(self) -> osd.Sizes:
         layout = self.layout
@@ -90,17 +89,17 @@ class Received(NamedTuple):
 
 @kernel(_nrt=False)
 def _propagate(
-    received: Received,
+    received: NrBatch,
     graphs: Graphs,
     kinds: Ints,
     order: Ints,
     workspace: Workspace,
     decisions: Bits,
-    outcome: Outcome,
+    beliefs: Beliefs,
 ) -> None:
     v.keep_loops_rolled()
-    layout, soft, planned = received.layout, outcome.channel, -1
-    plan = Plan(0, 0, 0, 0, 0, 0)
+    layout, soft, planned = received.layout, beliefs.channel, -1
+    addresses = Addresses(0, 0, 0, 0, 0, 0)
     for turn in range(len(order)):
         frame, coming = order[turn], order[min(turn + 1, len(order) - 1)]
         ahead = v.window(received.llrs, coming * received.llrs.shape[1], layout.sent[coming])
@@ -108,30 +107,30 @@ def _propagate(
         if unknown == 0:
             continue
         if planned != kinds[frame]:
-            planned, plan = kinds[frame], make_plan(workspace, graph)
+            planned, addresses = kinds[frame], make_addresses(workspace, graph)
         used = graph.columns - layout.rows[frame]
-        at = frame * soft.shape[1] if outcome.posteriors.size else 0
+        at = frame * soft.shape[1] if beliefs.posteriors.size else 0
         _recover(received, frame, used, soft, at)
         for segment in range(segments):
             if segments > 1:
                 at = soft.shape[1]
                 for i in range(graph.columns * graph.lifting):
                     soft[1, i] = soft[0, np.uintp(segment + i * segments)]
-            iterations, solved = decode_frame(workspace, plan, graph.first, soft, at, ahead)
-            outcome.iterations[frame] = max(outcome.iterations[frame], iterations)
-            outcome.solved[frame] &= solved
-            columns = graph.columns if outcome.posteriors.size else used
-            posteriors = v.window(outcome.posteriors, at, outcome.posteriors.shape[1])
-            write_results(workspace, plan, columns, decisions, posteriors, np.int64(0))
+            iterations, solved = decode_frame(workspace, addresses, graph.first, soft, at, ahead)
+            beliefs.iterations[frame] = max(beliefs.iterations[frame], iterations)
+            beliefs.solved[frame] &= solved
+            columns = graph.columns if beliefs.posteriors.size else used
+            posteriors = v.window(beliefs.posteriors, at, beliefs.posteriors.shape[1])
+            write_results(workspace, addresses, columns, decisions, posteriors, np.int64(0))
             if segments == 1:
-                copy_bits(decisions, np.int64(0), outcome.bits, frame * outcome.bits.shape[1], unknown)
+                copy_bits(decisions, np.int64(0), beliefs.bits, frame * beliefs.bits.shape[1], unknown)
             else:
                 for i in range((unknown - segment + segments - 1) // segments):
-                    outcome.bits[frame, np.uintp(segment + i * segments)] = decisions[i]
+                    beliefs.bits[frame, np.uintp(segment + i * segments)] = decisions[i]
 
 
 @inline
-def _recover(received: Received, frame: int, used: int, soft: Llrs, at: int) -> None:
+def _recover(received: NrBatch, frame: int, used: int, soft: Llrs, at: int) -> None:
     """Undo bit selection: from `at` on, the information columns in use, then the parity columns."""
     layout, unknown, llrs, flips = received.layout, received.unknown[frame], received.llrs, received.flips
     k, width, lane = (

@@ -12,7 +12,7 @@ from coding.frames import Decoded
 from coding.ldpc.batch import first_frame
 from coding.ldpc.bp.settings import DecoderSettings, as_settings
 from coding.ldpc.nr import encoding
-from coding.ldpc.nr.decoding import Received
+from coding.ldpc.nr.decoding import NrBatch
 from coding.ldpc.nr.graphs import INFORMATION_COLUMNS, MAX_LIFTING
 from coding.ldpc.nr.layout import Layout, standard_layout
 
@@ -57,7 +57,7 @@ class StandardCode:
         """[F, n] LLRs to [F, k] bits, or one frame without the axis F."""
         given = as_llrs(llrs)
         rows, layout = self._batch(given, self.n, "LLRs")
-        decoded = Received(layout, layout.k, rows).decode(self.settings)
+        decoded = NrBatch(layout, layout.k, rows).decode(self.settings)
         return first_frame(decoded) if given.ndim == 1 else decoded
 
     def _batch(self, values: NDArray[Any], length: int, name: str) -> tuple[NDArray[Any], Layout]:

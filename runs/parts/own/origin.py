@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-PACKAGES = ("_cachelink", "phy", "coding", "caching", "runs")
+PACKAGES = ("cachelink", "_cachelink", "phy", "coding", "caching", "runs")
 CACHED_FUNCTION = type(functools.cache(len))
 
 _ROOT = Path(__file__).resolve().parents[3]

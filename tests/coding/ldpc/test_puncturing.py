@@ -1,7 +1,7 @@
 import numpy as np
 
+from coding.ldpc.code import puncturing_order
 from coding.ldpc.matrix import ParityCheck
-from coding.ldpc.puncturing import puncturing_order
 
 
 def test_a_staircase_is_thinned_evenly():

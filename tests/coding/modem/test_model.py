@@ -6,11 +6,11 @@ from scipy import stats
 
 from coding import Calibration, LdpcCode, NrCode
 from coding.csit import Csit, FutureSlots
+from coding.modem.calibrate import fit, quantiles
 from coding.modem.constellations import AUTO, ConstellationSet
-from coding.modem.fitting import fit, quantiles
 from coding.modem.future import FutureInformation
 from coding.modem.model import WEIGHTS, features, layers, predict, quantile, scales
-from coding.modem.trials import Counts
+from coding.modem.trials import Measurements
 from phy.information import INFORMATION
 from phy.slots import DiscreteSlots, GaussianSlots
 
@@ -25,7 +25,7 @@ def settings():
     sums = slots.uses * ConstellationSet(AUTO[2:3]).levels(slots).sums(np.full((count, 1, 1), 2))[:, :, 0, 0]
     inputs = features(sums, np.full(count, 2))
     bits = predict(WEIGHTS_OF_BLOCKS, inputs, sums).length(rng.uniform(0, 3, count)).astype(np.int64)
-    return sums, Counts(inputs, *scales(sums), bits, 0 * bits, np.full(count, 100))
+    return sums, Measurements(inputs, *scales(sums), bits, 0 * bits, np.full(count, 100))
 
 
 def test_the_kernel_matches_the_matrix_products_of_the_fit(settings):

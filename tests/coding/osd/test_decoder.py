@@ -6,10 +6,10 @@ from scipy.linalg import toeplitz
 from scipy.stats import fisher_exact
 
 from coding import Decoder, DecoderSettings, Encoder, MatrixCode, NrCode, ParityCheck, peg
-from coding.ldpc.bp.graph import Graphs
 from coding.ldpc.nr.standard import StandardCode
 from coding.osd import decoder as osd
 from coding.osd import textbook
+from coding.tanner import Graphs
 
 
 def generator(matrix):

@@ -16,9 +16,8 @@ from coding import MatrixCode, NrCode, peg, save_matrix
 from coding.ldpc.bp import textbook
 from coding.ldpc.bp.decoder import Decoder
 from coding.ldpc.bp.settings import DecoderSettings
-from coding.ldpc.bp.structure import find_circulants
 from coding.ldpc.encoder import Encoder
-from coding.ldpc.matrix import ParityCheck
+from coding.ldpc.matrix import ParityCheck, find_circulants
 from coding.ldpc.nr.graphs import base_matrix
 from coding.ldpc.nr.standard import StandardCode
 

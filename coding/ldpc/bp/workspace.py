@@ -19,9 +19,9 @@ from _cachelink import simd as v
 from _cachelink.jit import inline
 from coding.ldpc.bp import rules
 from coding.ldpc.bp.check import LANES, aligned_empty
-from coding.ldpc.bp.graph import Graph
 from coding.ldpc.bp.rules import CheckRule
 from coding.ldpc.bp.settings import DecoderSettings
+from coding.tanner import Graph
 
 _RINGS = (np.arange(2 * LANES) % np.arange(1, LANES + 1)[:, None]).ravel()  # i mod Z, for each small Z
 BUFFERS = len(_RINGS) + LANES  # where they start. Each has a vector of padding before it
@@ -37,10 +37,10 @@ class Workspace(NamedTuple):
     memory: NDArray[Any]  # `_RINGS`, the buffers, and then the two parts below
     messages: int
     room: int  # for `update_checks`
-    tables: NDArray[np.int32]  # of a plan
+    tables: NDArray[np.int32]  # of `Addresses`
 
 
-class Plan(NamedTuple):
+class Addresses(NamedTuple):
     """The sizes of a graph, and its tables of positions in the memory. With V vectors to a layer, they are:
 
     - [edges] the buffer to which each edge writes;
@@ -70,7 +70,7 @@ def make_workspace(settings: DecoderSettings, columns: int, edges: int, lifting:
 
 
 @inline
-def make_plan(workspace: Workspace, graph: Graph) -> Plan:
+def make_addresses(workspace: Workspace, graph: Graph) -> Addresses:
     """Fill the tables. They serve all frames of that graph."""
     tables, lifting, edges = workspace.tables, graph.lifting, len(graph.column)
     vectors, layered = (lifting + LANES - 1) // LANES, workspace.flooding is None
@@ -104,4 +104,4 @@ def make_plan(workspace: Workspace, graph: Graph) -> Plan:
                 bit += LANES - lifting
         if layered:
             column[2], column[3] = tables[edge], graph.shift[edge]
-    return Plan(graph.columns, edges, lifting, stride, ring, table)
+    return Addresses(graph.columns, edges, lifting, stride, ring, table)

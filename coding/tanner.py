@@ -1,4 +1,7 @@
-"""Quasi-cyclic matrices as kernels take them. Any matrix is one, with Z = 1."""
+"""Tanner graphs as the kernels of belief propagation and of OSD take them.
+
+A graph is that of a quasi-cyclic matrix. Any matrix is one, with Z = 1.
+"""
 
 from typing import NamedTuple
 
@@ -8,6 +11,9 @@ from numpy.typing import NDArray
 from _cachelink import simd as v
 from _cachelink.arrays import Ints
 from _cachelink.jit import inline
+
+# An LLR of this size is a known bit, as an infinite one is; but these can add up without NaN.
+CERTAIN = 2.0**99
 
 
 class Graph(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from runs.archive.rows import Counted, measures
-from runs.archive.stream import LinkFacts, Stream, StreamKey
+from runs.archive.stream import Stream, StreamKey
 from runs.campaign.stopping import Rules, trial_limit
 from runs.experiment.experiment import Experiment
 from runs.link.link import build_link
@@ -14,14 +14,13 @@ def run_point(experiment: Experiment) -> dict[str, Any]:
     """The row of an experiment's first point, as `run` would give it, with its `tally` and `method`."""
     point, stop = experiment.points[0], experiment.stop
     link, rules = build_link(point), Rules(stop, files=point.delivery.blocks is not None)
-    facts = LinkFacts(link.method, link.blocks_per_trial, link.trials_per_batch, link.notes)
     stream = replace(
-        Stream.empty(StreamKey(point.key, experiment.seed, ""), point.network.users, {}), link=facts
+        Stream.empty(StreamKey(point.key, experiment.seed, ""), point.network.users, {}), link=link.facts
     )
     while not rules.verdict(stream):
         left = trial_limit(stop.max_blocks, link.blocks_per_trial) - stream.tally.trials
         stream = stream.extended(
             link.run(experiment.seed, stream.batches, trials=min(link.trials_per_batch, left))
         )
-    counted = Counted(stream.tally, link.method, point.settings(), link.notes)
+    counted = Counted(stream.tally, link.facts, point.settings())
     return {**measures(counted), "tally": stream.tally, "method": link.method}

@@ -10,10 +10,10 @@ import numpy as np
 from _cachelink.errors import InputError
 from benchmarks.point import run_point
 from coding import peg
+from runs.counts.facts import LinkFacts
 from runs.counts.intervals import bler_interval
 from runs.experiment.experiment import load_experiment
-from runs.link.link import check
-from runs.link.tuning import tune
+from runs.link.link import check, tune
 
 _MOST_WORK = 6e7  # about the bits of a run to 200 errors; a dearer setting is made shorter or laxer
 
@@ -106,9 +106,7 @@ def measure(keys: dict[str, Any], seed: int) -> tuple[float, float, str] | None:
         return None
     target, tally = keys["rate.target_bler"], row["tally"]
     apart = keys["delivery.scheme"] in ("state-adaptive", "unicast")
-    users = [
-        bler_interval(tally, k, computed=row["method"] == "ensemble") for k in range(keys["network.users"])
-    ]
+    users = [bler_interval(tally, LinkFacts(row["method"]), k) for k in range(keys["network.users"])]
     worst = max((each.low / target for each in users if apart and each.low >= 0), default=0.0)
     setting = " ".join(f"{key.partition('.')[2]}={value}" for key, value in keys.items())
     times = f"tuning {tuned - start:.1f} s, run {time.process_time() - tuned:.1f} s"

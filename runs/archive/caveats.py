@@ -17,7 +17,7 @@ _RELEASE = "release 0.1 counted this row, and"
 
 def caveats(counted: "Counted", row: dict[str, Any], user: int) -> list[str]:
     """The caveats of a row whose other columns are made. None of them holds "; ", which separates them."""
-    found = [*counted.notes.get("caveats", ()), *_target(counted, row, user), *_unresolved(counted, row)]
+    found = [*counted.facts.caveats, *_target(counted, row, user), *_unresolved(counted, row)]
     found += [*_starved(counted, user), *_memory(counted), *_power(counted, row)]
     if skipped := counted.tally.osd_skipped[user]:
         found.append(f"{skipped / row['decodes']:.1%} of the decodes are too long for OSD, and had BP alone")
@@ -38,18 +38,18 @@ def _target(counted: "Counted", row: dict[str, Any], user: int) -> Iterator[str]
         yield "the error rate is below half of rate.target_bler (one more bit can raise it steeply)"
     if user < 0 and apart:
         for each in range(settings["network.users"]):
-            own = bler_interval(counted.tally, each, computed=counted.computed)
+            own = bler_interval(counted.tally, counted.facts, each)
             if own.low > 2 * target:
                 yield f"the target is missed for user {each + 1}, by a factor of {own.value / target:.1f}"
 
 
 def _unresolved(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
-    if not counted.computed or row["bler"] is None:
+    if not counted.facts.computed or row["bler"] is None:
         return
     if row["bler_high"] > _UNRESOLVED * row["bler"]:
         yield "bler is unresolved: states that were not drawn may outweigh it, so rely on bler_high"
     elif (
-        counted.method == "weighted"
+        counted.facts.method == "weighted"
         and (floor := binomial_interval(0, row["decodes"]).high) > row["bler_high"]
     ):
         yield f"the interval assumes that strong states have no error floor (none shows above {floor:.0e})"
@@ -58,9 +58,9 @@ def _unresolved(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
 
 
 def _starved(counted: "Counted", user: int) -> Iterator[str]:
-    if counted.tally.trials > 1 and rate_doubt(counted.tally, counted.notes, user) > _ROUGH_RATE:
+    if counted.tally.trials > 1 and rate_doubt(counted.tally, counted.facts, user) > _ROUGH_RATE:
         yield "rate is unresolved, and may be too low: the slowest queues got few messages (see rate_high)"
-    if not counted.tally.decodes[-1] or not (queue := starved_queue(counted.tally, counted.notes, user)):
+    if not counted.tally.decodes[-1] or not (queue := starved_queue(counted.tally, counted.facts, user)):
         return
     who, group = queue
     if counted.tally.decodes[who - 1]:
@@ -72,8 +72,8 @@ def _starved(counted: "Counted", user: int) -> Iterator[str]:
 
 def _memory(counted: "Counted") -> Iterator[str]:
     wanted = counted.settings.get("network.memory_per_file")
-    if wanted is not None and "phases" in counted.notes:
-        used = memory_interval(counted.tally, counted.notes)
+    if wanted is not None and counted.facts.phases:
+        used = memory_interval(counted.tally, counted.facts)
         if abs(used.value - wanted) > 0.03 * wanted + (used.high - used.low) / 2:
             yield f"the row uses a cache of M/D = {used.value:.3g}, not {wanted:g}"
 
@@ -90,7 +90,7 @@ def _released(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
     """What release 0.1 could get wrong."""
     settings, bler = counted.settings, row["bler"] or 0.0
     ergodic = settings["delivery.scheme"] == "ergodic"
-    if counted.computed and (
+    if counted.facts.computed and (
         ergodic or (settings["channel.model"] != "static" and bler * row["blocks"] < 1000)
     ):
         yield f"{_RELEASE} could miss rare states: the error rate and its interval may be far too low"

@@ -19,8 +19,9 @@ from numpy.typing import NDArray
 
 from _cachelink.errors import InputError
 from runs.archive.contents import Contents
-from runs.archive.stream import FAILURES, SOURCES, LinkFacts, Stream, StreamKey
+from runs.archive.stream import FAILURES, SOURCES, Stream, StreamKey
 from runs.archive.sweep import StoredCell, Sweep
+from runs.counts.facts import LinkFacts
 from runs.counts.tally import Tally
 
 FORMAT = "cachelink"
@@ -104,7 +105,7 @@ def read_contents(file: h5py.File) -> Contents:
             tally=tally,
             whole=whole.get(int(counts["stream"][row]), tally),
             batches=int(counts["batches"][row]),
-            link=LinkFacts(method, next(sizes), next(sizes), kept.get("notes", {})),
+            link=LinkFacts.from_json(method, next(sizes), next(sizes), kept.get("notes", {})),
             stop_reason=reason,
             failures=tuple(tuple(at) for at in counts["failures"][row].tolist() if at[0] >= 0),
             theory_rate=None if math.isnan(rate := float(counts["theory_rate"][row])) else rate,
@@ -161,7 +162,7 @@ def _stream_columns(streams: Sequence[Stream]) -> Columns:
         "fingerprint": texts([s.key.fingerprint for s in streams]),
         "versions": texts([json.dumps(s.versions) for s in streams]),
         "method": texts([s.link.method for s in streams]),
-        "notes": texts([json.dumps(s.link.notes) for s in streams]),
+        "notes": texts([json.dumps(s.link.to_json()) for s in streams]),
         "tuning": texts([json.dumps(s.tuning) for s in streams]),
         "sample": texts([json.dumps(s.sample) for s in streams]),
         "blocks_per_trial": np.array([s.link.blocks_per_trial for s in streams], np.int64),

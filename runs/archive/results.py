@@ -24,6 +24,7 @@ from runs.archive.overlays import Overlays, overlay_kind
 from runs.archive.rows import Column, Counted
 from runs.archive.stream import Stream
 from runs.archive.trace import ROW, Rows, read_trace
+from runs.counts.facts import Tuning
 from runs.counts.tally import Tally
 from runs.curve import rows as curve_rows
 from runs.settings import fingerprint as versioning
@@ -144,7 +145,7 @@ class Results:
         return [entry.fingerprint for entry in self._entries]
 
     @cached_property
-    def tunings(self) -> list[dict[str, Any] | None]:
+    def tunings(self) -> list[Tuning | None]:
         """What was tuned before counting started; None where nothing was."""
         return [next((s.tuning for s in e.streams if s.tuning is not None), None) for e in self._entries]
 
@@ -169,7 +170,7 @@ class Results:
                 points |= sweep.points()
         return [points[entry.cell.point] for entry in self._entries]
 
-    def current(self, row: int) -> tuple[Point, dict[str, Any] | None]:
+    def current(self, row: int) -> tuple[Point, Tuning | None]:
         """The point and tuning of `rows[row]`, if today's code repeats its counts; else `InputError`."""
         row = self._index(row)
         entry, point = self._entries[row], self.points[row]
@@ -283,9 +284,9 @@ class Results:
         row |= {"method": None, **dict.fromkeys(self._measures), "stop_reason": reason, "caveat": ""}
         if tally is not None:
             first = next(stream for stream in streams if stream.tally.trials)
-            counted = Counted(tally, first.link.method, cell.settings, first.link.notes, first.released)
+            counted = Counted(tally, first.link, cell.settings, first.released)
             measures = curve_rows.measures if self.kind == "curve" else link_rows.measures
-            row |= {"method": counted.method} | measures(counted, -1 if user is None else user - 1)
+            row |= {"method": first.link.method} | measures(counted, -1 if user is None else user - 1)
         if self.kind == "link":
             row["theory_rate"] = next((s.theory_rate for s in streams if s.theory_rate is not None), None)
         return row

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from runs.archive.caveats import caveats
+from runs.counts.facts import LinkFacts
 from runs.counts.intervals import Interval, bler_interval, file_error_interval, rate_interval
 from runs.counts.sustained import memory_interval, sustained_rate
 from runs.counts.tally import Tally
@@ -57,15 +58,9 @@ class Counted(NamedTuple):
     """A point's counts, with what is needed to read them."""
 
     tally: Tally  # of at least one trial
-    method: str
+    facts: LinkFacts
     settings: dict[str, Any]
-    notes: dict[str, Any]  # of the link
-    released: bool = False  # counted by version 0.1.0, which kept no notes
-
-    @property
-    def computed(self) -> bool:
-        """Whether the errors are sums of probabilities or weights, and not counts."""
-        return self.method != "simulated"
+    released: bool = False  # counted by version 0.1.0, which kept no facts but the method
 
 
 def measures(counted: Counted, user: int = -1) -> Measures:
@@ -77,15 +72,15 @@ def measures(counted: Counted, user: int = -1) -> Measures:
 
 
 def _block_measures(counted: Counted, user: int) -> Measures:
-    tally, computed = counted.tally, counted.computed
+    tally, computed = counted.tally, counted.facts.computed
     errors, uses = float(tally.errors[user]), tally.channel_uses * (len(tally.bits) - 1 if user < 0 else 1)
     return {
         "blocks": tally.blocks,
         "decodes": int(tally.decodes[user]),
         "errors": errors if computed else round(errors),
-        **_bounded(bler_interval(tally, user, computed=computed, notes=counted.notes), "bler", "bler"),
+        **_bounded(bler_interval(tally, counted.facts, user), "bler", "bler"),
         "ber": _ratio(tally.bit_errors[user], tally.bits[user]),
-        **_bounded(sustained_rate(tally, counted.notes, user), "rate", "rate"),
+        **_bounded(sustained_rate(tally, counted.facts, user), "rate", "rate"),
         "mean_power": _ratio(tally.energy, tally.channel_uses)
         if "channel.power" in counted.settings
         else None,
@@ -93,7 +88,7 @@ def _block_measures(counted: Counted, user: int) -> Measures:
         "offered_rate": _ratio(tally.bits[user], uses),
         "mean_bits": _ratio(tally.bits[user], tally.decodes[user]),
         "mean_iterations": _ratio(tally.iterations[user], tally.decodes[user]) or None,
-        "memory_per_file": memory_interval(tally, counted.notes).value if "phases" in counted.notes else None,
+        "memory_per_file": memory_interval(tally, counted.facts).value if counted.facts.phases else None,
     } | (_released_measures(counted, user) if counted.released else {})
 
 
@@ -116,13 +111,13 @@ def _released_measures(counted: Counted, user: int) -> Measures:
 
 def _file_measures(counted: Counted, user: int) -> Measures:
     """The two causes of a file error add up to its rate."""
-    tally, computed = counted.tally, counted.computed
+    tally = counted.tally
     delay = _ratio(tally.delay[user], tally.arrived[user])
     unfinished = float(tally.unfinished[user])
     return {
         "deliveries": tally.trials,
         **_bounded(
-            file_error_interval(tally, user, computed=computed, notes=counted.notes),
+            file_error_interval(tally, counted.facts, user),
             "file_error_rate",
             "file_error",
         ),

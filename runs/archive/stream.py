@@ -2,8 +2,9 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
+from runs.counts.facts import LinkFacts, Tuning
 from runs.counts.tally import BatchResult, Tally
 
 FAILURES = 16  # failed trials kept for `replay`
@@ -27,16 +28,6 @@ class StreamKey(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LinkFacts:
-    """What a worker found out about a point's link. The defaults mean that it never ran."""
-
-    method: str = ""
-    blocks_per_trial: int = 0
-    trials_per_batch: int = 0
-    notes: dict[str, Any] = field(default_factory=dict)  # the link's own, as JSON values
-
-
-@dataclass(frozen=True)
 class Stream:
     """A prefix of the stream's trials: `batches` whole batches, then perhaps the start of the next.
 
@@ -54,7 +45,7 @@ class Stream:
     theory_rate: float | None = None
     theory_note: str = ""  # why there is no rate
     versions: dict[str, str] = field(default_factory=dict)  # of the code behind the fingerprint, by part
-    tuning: dict[str, Any] | None = None  # what the link was built with, if the point needs tuning
+    tuning: Tuning | None = None  # what the link was built with, if the point needs tuning
     sample: list[float] | None = None  # the number of the first trials, then some of their sums
 
     @classmethod
@@ -67,11 +58,6 @@ class Stream:
     def released(self) -> bool:
         """Whether release 0.1 counted it."""
         return SOURCES in self.versions
-
-    @property
-    def computed(self) -> bool:
-        """Whether the errors are sums of computed probabilities or of weights, and not counts."""
-        return self.link.method in ("ensemble", "weighted")
 
     @property
     def has_theory(self) -> bool:

@@ -16,7 +16,6 @@ from runs.campaign.tasks import Batches, LinkSubject, Task, Theory, Tune, point_
 from runs.counts.tally import BatchResult
 from runs.experiment.experiment import Experiment
 from runs.experiment.notices import notices
-from runs.link.tuning import needs_tuning
 from runs.settings.fingerprint import versions
 
 
@@ -72,7 +71,7 @@ class LinkJob(Job):
         )
         if self.stream.tuning is None:
             self.stream = replace(self.stream, tuning=tunings.get((point.key, self.stream.key.fingerprint)))
-        self._untuned = self.stream.tuning is None and needs_tuning(point)
+        self._untuned = self.stream.tuning is None and point.needs_tuning
 
     @property
     def is_tuning(self) -> bool:

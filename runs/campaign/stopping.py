@@ -58,11 +58,11 @@ class Rules:
         errors = stop.errors or math.inf
         if self.files:
             shares = {"file_errors": float(tally.file_errors[-1]) / errors}
-        elif stream.computed:
+        elif stream.link.computed:
             # No simulation could see that many errors in fewer decodes; the rate needs them too.
-            worth = min(equivalent_errors(tally, stream.link.notes), int(tally.decodes[-1]))
+            worth = min(equivalent_errors(tally, stream.link), int(tally.decodes[-1]))
             # With unequal users, the slowest queue must be seen often enough as well.
-            doubt = rate_doubt(tally, stream.link.notes) * math.sqrt(errors) if stop.errors else 0.0
+            doubt = rate_doubt(tally, stream.link) * math.sqrt(errors) if stop.errors else 0.0
             shares = {"errors": min(worth / errors, trusted, 1 / max(doubt, 1e-9) ** 2)}
         else:
             shares = {"errors": float(tally.errors[-1]) / errors}
@@ -78,4 +78,4 @@ class Rules:
 
     def _seen(self, tally: Tally, stream: Stream) -> Interval:
         interval = file_error_interval if self.files else bler_interval
-        return interval(tally, computed=stream.computed, notes=stream.link.notes)
+        return interval(tally, stream.link)

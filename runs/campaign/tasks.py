@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol
 
 from _cachelink.errors import InputError
 from runs.archive.grid import label
-from runs.archive.stream import LinkFacts
 from runs.campaign.messages import report
 from runs.campaign.stopping import trial_limit
+from runs.counts.facts import LinkFacts, Tuning
 from runs.settings.point import Point
 
 
@@ -88,7 +88,7 @@ class Batches:
     count: int
     max_blocks: int
     trace: bool
-    tuning: dict[str, Any] | None = None
+    tuning: Tuning | None = None
 
     def __call__(self) -> Counts:
         from runs.link.link import build_link
@@ -104,8 +104,7 @@ class Batches:
                 if batch * size < limit
             ]
         each = (time.perf_counter() - built) / max(len(results), 1)
-        facts = LinkFacts(link.method, link.blocks_per_trial, size, _as_stored(link.notes))
-        return Counts(self.first, facts, results, built - start, each)
+        return Counts(self.first, link.facts, results, built - start, each)
 
 
 @dataclass(frozen=True)
@@ -115,7 +114,7 @@ class Tune:
     subject: LinkSubject
 
     def __call__(self) -> dict[str, Any]:
-        from runs.link.tuning import tune
+        from runs.link.link import tune
 
         with self.subject.named():
             return _as_stored(tune(self.subject.point, report))

@@ -1,15 +1,15 @@
 """Two-sided 95% confidence intervals.
 
-`user` indexes a Tally's arrays: 0 to K − 1, or −1 for all users together. `computed` says that the errors
-are sums of computed probabilities (the `ensemble` method) or of weights, and not counts. The link's `notes`
-then say what the run may have missed (`runs.link.notes.unseen`). A ratio of nothing is NaN.
+`user` indexes a Tally's arrays: 0 to K − 1, or −1 for all users together. The link's `facts` say whether the
+errors are counts, and what a computed run may have missed. A ratio of nothing is NaN.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
 
+from runs.counts.facts import LinkFacts
 from runs.counts.tally import Tally
 
 _TAIL = 0.025
@@ -47,40 +47,38 @@ def binomial_interval(errors: float, trials: float) -> Interval:
     return Interval(float(errors / trials), float(low), float(high))
 
 
-def unseen_share(tally: Tally, notes: dict[str, Any] | None) -> float:
+def unseen_share(tally: Tally, facts: LinkFacts) -> float:
     """A bound on the probability of the states that a computed or weighted run may never have drawn."""
-    if not notes or "independent" not in notes:
+    if not facts.independent:
         return 0.0
-    if tally.trials >= notes.get("enough_trials", math.inf):
-        return float(notes["beyond"])
-    return binomial_interval(0, tally.trials * notes["independent"]).high
+    if facts.enough_trials is not None and tally.trials >= facts.enough_trials:
+        return facts.beyond
+    return binomial_interval(0, tally.trials * facts.independent).high
 
 
-def bler_interval(
-    tally: Tally, user: int = -1, *, computed: bool = False, notes: dict[str, Any] | None = None
-) -> Interval:
+def bler_interval(tally: Tally, facts: LinkFacts, user: int = -1) -> Interval:
     """Errors over decodes, allowing for the correlation of the decodes within a trial."""
     ratio = _decodes(tally, user)
-    return _widened(ratio.interval(computed), tally, user, ratio.if_all_fail(unseen_share(tally, notes)))
+    return _widened(
+        ratio.interval(facts.computed), tally, user, ratio.if_all_fail(unseen_share(tally, facts))
+    )
 
 
-def file_error_interval(
-    tally: Tally, user: int = -1, *, computed: bool = False, notes: dict[str, Any] | None = None
-) -> Interval:
+def file_error_interval(tally: Tally, facts: LinkFacts, user: int = -1) -> Interval:
     """The share of deliveries in which the user, or any user, did not get its file."""
-    errors, trials, notes = float(tally.file_errors[user]), tally.trials, notes or {}
+    errors, trials = float(tally.file_errors[user]), tally.trials
     squares = float(tally.file_errors_squared[user])
-    interval = _Ratio(trials, errors, trials, squares, errors, trials, group=1).interval(computed)
-    if not (computed and trials):
+    interval = _Ratio(trials, errors, trials, squares, errors, trials, group=1).interval(facts.computed)
+    if not (facts.computed and trials):
         return interval
     # Queues left unfinished are counted, not computed: a rare one may not have shown in the variance.
     counted = binomial_interval(float(tally.unfinished[user]), trials)
-    if "unfinished" not in notes:
-        unseen = binomial_interval(0, trials).high if notes else 0.0
+    if facts.unfinished is None:
+        unseen = binomial_interval(0, trials).high if facts.independent else 0.0
         return interval._replace(high=min(max(interval.high + unseen, counted.high), 1.0))
-    unseen = unseen_share(tally, notes) * notes["independent"]
+    unseen = unseen_share(tally, facts) * facts.independent
     if counted.value == 0:
-        return _widened(interval, tally, user, unseen + min(notes["unfinished"], counted.high))
+        return _widened(interval, tally, user, unseen + min(facts.unfinished, counted.high))
     return _widened(interval._replace(high=max(interval.high, counted.high)), tally, user, unseen)
 
 
@@ -110,12 +108,12 @@ def mean_interval(
     return Interval(total / uses, max(total - margin, 0.0) / uses, (total + margin) / uses)
 
 
-def equivalent_errors(tally: Tally, notes: dict[str, Any] | None = None) -> float:
+def equivalent_errors(tally: Tally, facts: LinkFacts) -> float:
     """How many independent rare errors would give the precision that these computed probabilities have."""
     ratio = _decodes(tally, -1)
     if not (count := ratio.effective_count()):
         return 0.0
-    doubt = min(ratio.if_all_fail(unseen_share(tally, notes)) * ratio.attempts / (2 * ratio.errors), 1e100)
+    doubt = min(ratio.if_all_fail(unseen_share(tally, facts)) * ratio.attempts / (2 * ratio.errors), 1e100)
     return 1 / (1 / count + doubt**2)
 
 

@@ -152,7 +152,7 @@ class _Rows(Watcher):
     def _row(self, index: int) -> Row:
         job, (_, snr) = self._jobs[index], self._curve.cells[index]
         link = job.stream.link
-        row = measures(Counted(job.stream.tally, link.method, snr, link.notes))
+        row = measures(Counted(job.stream.tally, link, snr))
         iterations, caveat = row.pop("mean_iterations"), row.pop("caveat")
         last = {"iterations": iterations, "stop_reason": job.reason, "esn0_db": snr[ESN0], "caveat": caveat}
         return {"ebn0_db": snr[EBN0], "method": link.method} | row | last

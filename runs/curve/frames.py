@@ -13,8 +13,8 @@ import numpy as np
 
 from _cachelink.arrays import Ints
 from phy.constellation import Constellation
-from runs.archive.stream import LinkFacts
 from runs.campaign.tasks import Counts
+from runs.counts.facts import LinkFacts
 from runs.curve.codes import CurveCode, prototype
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class Frames:
         from phy.noise import derive
 
         point, start = self.subject, time.perf_counter()
-        notes = {"caveats": list(_caveats(point.code, point.constellation))}
+        caveats = tuple(_caveats(point.code, point.constellation))
         key = derive(self.seed, np.float64(point.ebn0_db).view(np.uint64))
         total = np.zeros(len(Sums._fields), np.int64)
         kept = [total[:, None]]
@@ -93,7 +93,7 @@ class Frames:
                     break
         seconds = (time.perf_counter() - built) / max(int(total[0]), 1)
         sums = Sums(*np.hstack([*kept, total[:, None]]))
-        return Counts(self.first, LinkFacts("simulated", 1, 1, notes), sums, built - start, seconds)
+        return Counts(self.first, LinkFacts("simulated", 1, 1, caveats), sums, built - start, seconds)
 
 
 @lru_cache(maxsize=16)

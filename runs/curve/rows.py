@@ -18,7 +18,7 @@ def measures(counted: Counted, user: int = -1) -> Measures:
     """The columns and the `caveat`. Frames are independent, so the interval is Clopper and Pearson's."""
     tally = counted.tally
     frames, errors, bit_errors = tally.trials, round(tally.errors[user]), round(tally.bit_errors[user])
-    caveats = list(counted.notes.get("caveats", ()))
+    caveats = list(counted.facts.caveats)
     if skipped := tally.osd_skipped[user]:
         caveats.append(
             f"{skipped / frames:.0%} of the frames are too long for the OSD order and had BP alone"

@@ -3,8 +3,9 @@
 import copy
 import json
 import warnings
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,15 +14,15 @@ from _cachelink.errors import InputError
 from coding.frames import Frames
 from coding.protocols import Ensemble
 from phy.noise import derive
+from runs.counts.facts import LinkFacts, Tuning
 from runs.counts.tally import BatchResult
-from runs.link import codes, notes
+from runs.link import codes, facts
 from runs.link.draws import trial_keys
 from runs.link.methods import build_method, count
 from runs.link.phases import Phase, Trials, build_phases
 from runs.link.rare.sampler import rare_states
 from runs.link.rare.states import RareStates
 from runs.link.survey import build_transmitter
-from runs.link.tuning import Tuning, tune
 from runs.settings.point import Point
 
 _COMMON = 0.1  # errors above this rate need no weighting, which would only add noise to them
@@ -35,7 +36,7 @@ class Link:
     """
 
     def __init__(self, point: Point, tuning: Tuning | None = None) -> None:
-        self.point, self.blocks_per_trial, tuning = point, point.blocks_per_trial, tuning or {}
+        self.point, self.blocks_per_trial = point, point.blocks_per_trial
         built = point.part("code").build(point)
         self.model = codes.rate_model(built)
         transmitters = {t: build_transmitter(point, t, self.model, tuning) for t in point.network.ts}
@@ -43,15 +44,13 @@ class Link:
         samples = [self._sample(phase, 4096) for phase in self.phases]
         self.code, self.trials_per_batch = codes.choose(point, built, self.phases, samples)
         self._choose_methods()
-        self.notes: dict[str, Any] = {
-            "caveats": [*notes.caveats(point, self.model, self.phases, samples), *tuning.get("caveats", ())],
-            **notes.queues(point, self.phases, self._common_rate),
-            **notes.unseen(
-                point, self.phases, self._states, self.method, weighted_files=self._weighted_files
-            ),
-        }
-        for caveat in self.notes["caveats"]:
-            if caveat.startswith(notes.WARNED):
+        caveats = (
+            *facts.caveats(point, self.model, self.phases, samples),
+            *(tuning or {}).get("caveats", ()),
+        )
+        self.facts = self._facts(caveats)
+        for caveat in caveats:
+            if caveat.startswith(facts.WARNED):
                 warnings.warn(caveat, stacklevel=2)
 
     def run(self, seed: int, batch: int, *, trials: int | None = None, trace: bool = False) -> BatchResult:
@@ -72,9 +71,7 @@ class Link:
             ]
         else:
             other._choose_methods()
-            other.notes = notes.unseen(
-                self.point, self.phases, other._states, other.method, weighted_files=False
-            )
+            other.facts = other._facts(())
         return other
 
     def trials(self, phase: Phase, keys: Keys) -> Trials:
@@ -89,6 +86,11 @@ class Link:
         if frames is None:
             raise InputError("nothing is sent at this point")
         return frames
+
+    def _facts(self, caveats: tuple[str, ...]) -> LinkFacts:
+        known = LinkFacts(self.method, self.blocks_per_trial, self.trials_per_batch, caveats)
+        known = facts.with_queues(known, self.point, self.phases, self._common_rate)
+        return facts.with_unseen(known, self.point, self.phases, self._states, self._weighted_files)
 
     def _sample(self, phase: Phase, blocks: int) -> codes.Sample:
         slots = len(phase.blocks) * phase.transmitter.scheduler.groups_weighed(phase.transmitter.placement)
@@ -151,6 +153,23 @@ def _check_weighting(point: Point, phases: list[Phase], states: list[RareStates 
 def build_link(point: Point, tuning: Tuning | None = None) -> Link:
     """The point's link. Without its `tuning`, a point that needs one is tuned first."""
     return _cached(point, json.dumps(tune(point) if tuning is None else tuning))
+
+
+def tune(point: Point, progress: Callable[[float], None] | None = None) -> Tuning:
+    """The point's tuning, which depends on the point alone. `progress` is told the share that is done."""
+    known = _tunings(point)
+    if not known and point.needs_tuning:
+        from runs.link.target.tuner import Tuner
+
+        link = build_link(point, {})
+        tuner = Tuner(point, link.model, link.trials_per_batch, lambda each: build_link(each, {}).phases)
+        known |= tuner.run(progress or (lambda _: None))
+    return known.copy()
+
+
+@lru_cache(maxsize=1024)
+def _tunings(point: Point) -> Tuning:
+    return {}
 
 
 def check(point: Point) -> None:

@@ -12,10 +12,10 @@ from coding.frames import Frames
 from coding.random import bounds
 from coding.random.ensemble import RandomEnsemble
 from phy.slots import Slots
+from runs.counts.facts import Tuning
 from runs.counts.intervals import bler_interval
 from runs.counts.tally import Tally
 from runs.link.link import build_link
-from runs.link.tuning import Tuning
 from runs.settings.point import Point
 from runs.theory.finite import converse_covers, reference_codebook
 
@@ -64,7 +64,7 @@ def error_reference(
     while tally.trials < most:
         size = min(link.trials_per_batch, most - tally.trials)
         tally, batch = tally + link.run(seed, batch, trials=size).tally, batch + 1
-        found = bler_interval(tally, computed=True, notes=link.notes)
+        found = bler_interval(tally, link.facts)
         if found.relative_width() < _WIDTH or not tally.decodes[-1] or (found.value == 0 and batch > 1):
             break
     if not tally.decodes[-1]:

@@ -7,19 +7,19 @@ import numpy as np
 from caching.placement import Placement
 from caching.scheduling import Service
 from coding.protocols import RateModel
+from runs.counts.facts import Tuning
 from runs.link.channel import as_received
 from runs.link.draws import Draws
 from runs.link.schedulers import SURVEY_DRAWS
 from runs.link.schemes import Codewords
 from runs.link.transmitter import Sizing, Transmitter
-from runs.link.tuning import Tuning
 from runs.settings.point import Point
 
 FEWEST_SLOTS = 100  # with the transmitter on, for sound statistics
 _ENOUGH_SLOTS = 1 << 12
 
 
-def build_transmitter(point: Point, t: int, code: RateModel, tuning: Tuning) -> Transmitter:
+def build_transmitter(point: Point, t: int, code: RateModel, tuning: Tuning | None) -> Transmitter:
     """The point's parts at one t, with the water level and the statistics that they need."""
     size = point.group_size(t)
     scheme = point.part("scheme").build(point)

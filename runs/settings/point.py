@@ -143,6 +143,12 @@ class Point(Section):
         keys = ("delivery.blocks", "delivery.trial_blocks")
         return next((key for key in keys if key in self.values), "delivery.span")
 
+    @property
+    def needs_tuning(self) -> bool:
+        """Whether the message sizes rest on a tuning. Where each queue is one message, they do not."""
+        whole_queues = self.delivery.scheme == "ergodic" and self.delivery.span is None
+        return self.rate.target_bler is not None and not whole_queues
+
     def group_size(self, t: int) -> int:
         """How many users a codeword serves."""
         return t + 1 if self.part("scheme").multicast else 1

@@ -21,9 +21,9 @@ from coding.protocols import Code
 from phy.transmit import energy
 from runs.link import transceiver
 from runs.link.draws import Draws, trial_keys
+from runs.link.link import tune
 from runs.link.plan import Plan, assemble
 from runs.link.survey import build_transmitter
-from runs.link.tuning import tune
 from runs.settings.point import Point
 from runs.transfer import crc
 from runs.transfer.waiting import refitted, stand_ins

@@ -10,17 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from _cachelink.arrays import Floats, Keys
-from coding.protocols import Ensemble
+from coding.protocols import Code, Ensemble
 from phy.noise import derive
+from runs.counts.facts import Tuning
 from runs.link.draws import Purpose, trial_keys, uniforms
-from runs.link.link import build_link
 from runs.link.methods import build_method, count
 from runs.link.phases import Phase
 from runs.link.rare.sampler import rare_states
 from runs.link.target.back_off import SHORTER
 from runs.link.target.roots import Counts
 from runs.link.target.search import Search
-from runs.link.tuning import Tuning
 from runs.settings.point import Point
 
 _BUDGET = 160  # decodes in all, times the target: a run to 200 errors is longer
@@ -37,17 +36,19 @@ _STREAMS = 2**63  # in the place of a seed, and beyond them all
 class Tuner:
     """One point's search. Arrays of C entries hold the kinds of user that are tuned apart."""
 
-    def __init__(self, point: Point) -> None:
-        self._point, link = point, build_link(point, {})
-        self._batch, self._drawn, first = link.trials_per_batch, 0, link.phases[0].transmitter
+    def __init__(
+        self, point: Point, model: Code | Ensemble, batch: int, untuned: Callable[[Point], list[Phase]]
+    ) -> None:
+        self._point, phases = point, untuned(point)
+        self._batch, self._drawn, first = batch, 0, phases[0].transmitter
         self._kinds = np.zeros_like(first.kinds) if first.scheme.equal else first.kinds
-        self._computed = isinstance(link.model, Ensemble)
-        self._phases, self._budget = link.phases, _COMPUTED_BUDGET if self._computed else _BUDGET
-        self._typical = self._decodes(derive(0, np.arange(max(min(self._batch, 4096), 1))), link.phases)
+        self._computed = isinstance(model, Ensemble)
+        self._phases, self._budget = phases, _COMPUTED_BUDGET if self._computed else _BUDGET
+        self._typical = self._decodes(derive(0, np.arange(max(min(self._batch, 4096), 1))), phases)
 
         wanted = point.rate.target_bler
-        uses = point.channel.block_length * max(each.window / each.slots_per_block for each in link.phases)
-        states = [rare_states(phase) if self._computed else None for phase in link.phases]
+        uses = point.channel.block_length * max(each.window / each.slots_per_block for each in phases)
+        states = [rare_states(phase) if self._computed else None for phase in phases]
         if not self._computed:
             self._target = min(max(wanted, _LOWEST_TARGET, _BUDGET * uses / _MOST_USES), 0.5)
         else:
@@ -55,7 +56,7 @@ class Tuner:
                 wanted if first.channel.explained and all(states) else max(wanted, _LOWEST_TARGET / 10)
             )
         if self._target > wanted:
-            self._phases = build_link(point.changed("rate.target_bler", self._target), {}).phases
+            self._phases = untuned(point.changed("rate.target_bler", self._target))
         # The ends of whole files matter only where many deliveries fit into the budget.
         independent = first.channel.explained and first.scheduler.memoryless
         if (
@@ -64,9 +65,9 @@ class Tuner:
             and 16 * self._typical.sum(axis=1).mean() > _BUDGET / self._target
         ):
             self._phases = _endless(self._phases)
-            self._batch *= max(link.blocks_per_trial // len(self._phases[0].blocks), 1)
+            self._batch *= max(point.blocks_per_trial // len(self._phases[0].blocks), 1)
             self._typical = self._decodes(derive(0, np.arange(min(self._batch, 4096))), self._phases)
-        self._methods = [build_method(link.model, *each) for each in zip(self._phases, states, strict=False)]
+        self._methods = [build_method(model, *each) for each in zip(self._phases, states, strict=False)]
 
         slope = 0.15 * uses**0.5 if point.gaussian else SHORTER * uses**0.5
         slope = min(slope, 2.0) if self._phases[0].window > 1 or not first.channel.explained else slope

@@ -9,6 +9,7 @@ import pytest
 import runs
 from benchmarks.point import run_point
 from runs.archive.rows import Counted, measures
+from runs.counts.facts import LinkFacts
 from runs.experiment.experiment import load_experiment
 
 ENSEMBLE = ["code.family=random", "code.decoder=ensemble", "stop.max_blocks=500"]
@@ -51,7 +52,7 @@ def test_released_rows_keep_their_numbers_and_get_a_caveat(keys, text):
     experiment = load_experiment({}, keys)
     tally = run_point(experiment)["tally"]
     old = replace(tally, queue_credit=0 * tally.queue_credit, errors_margin=0 * tally.errors_margin)
-    row = measures(Counted(old, "ensemble", experiment.points[0].settings(), {}, released=True))
+    row = measures(Counted(old, LinkFacts("ensemble"), experiment.points[0].settings(), released=True))
     assert row["rate"] == pytest.approx(tally.credit[-1] / tally.channel_uses / (len(tally.credit) - 1))
     assert text in row["caveat"] if text else row["caveat"] == ""
 

@@ -111,7 +111,7 @@ def test_caveats_are_stored_and_become_footnotes(run_here, tiny, tmp_path, capsy
         streams = {key.point: stream for key, stream in store.contents.streams.items()}
         for point, caveats in zip(store.results().point_keys, (["a <b>"], [], ["a <b>", "c"]), strict=True):
             link = streams[point].link
-            link = replace(link, notes=link.notes | {"caveats": caveats})
+            link = replace(link, caveats=tuple(caveats))
             store.contents.streams[streams[point].key] = replace(streams[point], link=link)
         store.replace(store.contents, list)
     assert [row["caveat"] for row in stored(path)] == ["a <b>", None, "a <b>; c"]

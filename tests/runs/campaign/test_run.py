@@ -274,7 +274,7 @@ def test_a_point_is_tuned_once_for_resumed_runs_merges_and_other_seeds(run_here,
     tuned, built, build = [], [], link_module.build_link
     monkeypatch.setattr("runs.campaign.links.needs_tuning", lambda _: True)
     monkeypatch.setattr(
-        "runs.link.tuning.tune", lambda point, _report: tuned.append(point) or {"x": np.float32(0.5)}
+        "runs.link.link.tune", lambda point, _report: tuned.append(point) or {"x": np.float32(0.5)}
     )
     monkeypatch.setattr(
         link_module, "build_link", lambda point, tuning: built.append(tuning) or build(point, {})

@@ -10,13 +10,15 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from runs.archive.stream import LinkFacts, Stream, StreamKey
+from runs.archive.stream import Stream, StreamKey
 from runs.campaign.stopping import Rules
+from runs.counts.facts import LinkFacts
 from runs.counts.intervals import binomial_interval, bler_interval, file_error_interval, rate_interval
 from runs.counts.tally import BatchResult, Tally
 from runs.settings.point import Stop
 
 RUNS = 1000
+COUNTED = LinkFacts("simulated")
 ZERO = Tally.zero(3)
 
 
@@ -75,8 +77,8 @@ def test_intervals_cover_under_the_stop_rules_with_correlated_decodes(stop):
         return tally_of(errors * 1, decodes * 1, bits=2.0)
 
     tallies = list(stopped(batch, stop))
-    assert 0.925 < coverage(map(bler_interval, tallies), 0.036) < 0.98
-    assert 0.925 < coverage((bler_interval(tally, 0) for tally in tallies), 0.036) < 0.985
+    assert 0.925 < coverage((bler_interval(each, COUNTED) for each in tallies), 0.036) < 0.98
+    assert 0.925 < coverage((bler_interval(tally, COUNTED, 0) for tally in tallies), 0.036) < 0.985
     assert 0.925 < coverage(map(rate_interval, tallies), 2 * 0.8 * (1 - 0.036)) < 0.98
     assert 0.925 < coverage(map(file_error_interval, tallies), 0.04 * (1 - 0.28**3)) < 0.98
     assert coverage((binomial_interval(t.errors[-1], t.decodes[-1]) for t in tallies), 0.036) < 0.85
@@ -89,13 +91,15 @@ def test_computed_probabilities_stop_and_cover(scale):
     def batch():
         return tally_of(scale * np.repeat(random.random((200, 1)) ** 15, 3, axis=1))
 
-    intervals = [bler_interval(tally, computed=True) for tally in stopped(batch, Stop(errors=50), "ensemble")]
+    intervals = [
+        bler_interval(tally, LinkFacts("ensemble")) for tally in stopped(batch, Stop(errors=50), "ensemble")
+    ]
     assert 0.925 < coverage(intervals, scale / 16) < 0.98
     assert 0.22 < np.median([interval.relative_width() for interval in intervals]) < 0.29
 
 
 def test_probabilities_whose_squares_underflow_get_a_wide_interval():
-    value, low, high = bler_interval(tally_of(np.full((100, 3), 1e-300)), computed=True)
+    value, low, high = bler_interval(tally_of(np.full((100, 3), 1e-300)), LinkFacts("ensemble"))
     assert value == pytest.approx(1e-300, rel=1e-9, abs=0)
     assert low / value == pytest.approx(0.0253, rel=1e-2)  # Poisson, one event
     assert high == pytest.approx(1 - 0.025 ** (1 / 100))  # no error in 100 trials
@@ -103,16 +107,21 @@ def test_probabilities_whose_squares_underflow_get_a_wide_interval():
 
 @pytest.mark.parametrize("probability", [1e-12, 0.3, 0.999])
 def test_a_constant_computed_probability_is_exact(probability):
-    interval = bler_interval(tally_of(np.full((100, 3), probability)), computed=True)
+    interval = bler_interval(tally_of(np.full((100, 3), probability)), LinkFacts("ensemble"))
     assert interval == pytest.approx((probability,) * 3, rel=1e-6, abs=0)
 
 
 def test_computed_file_errors_allow_for_an_unfinished_queue_that_was_never_seen():
-    assert file_error_interval(tally_of(np.full((100, 3), 1e-12)), computed=True).high > 0.03
+    assert file_error_interval(tally_of(np.full((100, 3), 1e-12)), LinkFacts("ensemble")).high > 0.03
 
 
 def test_no_errors_give_the_bound_of_the_trials_and_no_decodes_give_nothing():
     tally = tally_of(np.zeros((1000, 3)))
-    assert bler_interval(tally) == pytest.approx((0, 0, 1 - 0.025 ** (1 / 1000)))
+    assert bler_interval(tally, COUNTED) == pytest.approx((0, 0, 1 - 0.025 ** (1 / 1000)))
     assert rate_interval(tally).low < rate_interval(tally).value == 1
-    assert all(map(math.isnan, (*bler_interval(ZERO), *rate_interval(ZERO), *file_error_interval(ZERO))))
+    assert all(
+        map(
+            math.isnan,
+            (*bler_interval(ZERO, COUNTED), *rate_interval(ZERO), *file_error_interval(ZERO, COUNTED)),
+        )
+    )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from runs.counts.facts import LinkFacts
 from runs.counts.intervals import bler_interval
 
 ENSEMBLE = "code.family=random code.decoder=ensemble"
@@ -208,7 +209,7 @@ def test_an_error_that_the_draws_do_not_resolve_gets_a_wide_interval(tally):
     # The outage probability here is 1e-6.
     keys = "network.users=1 channel.snr_db=60 channel.power_control=constant channel.block_length=30"
     counts = tally(1000, ENSEMBLE, keys, "rate.bits=30 delivery.blocks=2 channel.sampling=plain")
-    interval = bler_interval(counts, computed=True)
+    interval = bler_interval(counts, LinkFacts("ensemble"))
     assert interval.value < 1e-20 < 1e-6 < interval.high
 
 

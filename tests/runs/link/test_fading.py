@@ -78,7 +78,7 @@ def test_intervals_cover_the_outage_of_correlated_spans(link):
     keys += " delivery.scheme=ergodic"
     built = link(ENSEMBLE, keys, f"delivery.span={span} channel.correlation={correlation}")
     tallies = [built.run(seed, 0, trials=200).tally for seed in range(40)]
-    intervals = [bler_interval(each, computed=True, notes=built.notes) for each in tallies]
+    intervals = [bler_interval(each, built.facts) for each in tallies]
     assert sum(each.low <= exact <= each.high for each in intervals) >= 34  # fails in 0.3% at 95% coverage
     assert np.mean([each.value for each in intervals]) == pytest.approx(
         exact, abs=4 * np.sqrt(exact / 24_000)

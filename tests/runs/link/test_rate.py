@@ -59,8 +59,8 @@ def test_whole_files_with_few_blocks_fill_the_cache(link, scheme, blocks):
         f"network.memory_per_file=1 delivery.blocks={blocks} delivery.scheme={scheme} rate.fraction=0.8",
     )
     placed = sum(phase.file_bits * phase.t / 3 for phase in built.phases) / (blocks * 256)
-    assert 0 <= built.notes["common_rate"] == pytest.approx(1 - placed)
-    assert built.notes["memory_per_file"] == pytest.approx(1)
+    assert 0 <= built.facts.common_rate == pytest.approx(1 - placed)
+    assert built.facts.memory_per_file == pytest.approx(1)
 
 
 def test_a_cache_that_errors_leave_underfilled_has_a_caveat(row):
@@ -114,4 +114,4 @@ def test_a_starved_phase_that_holds_nothing_has_no_caveat(row):
 
 def test_queue_aware_scheduling_of_unequal_users_says_how_files_were_sized(link):
     keys = "channel.mean_gains=5,1,0.2 network.t=1 delivery.scheduling=queue-aware delivery.blocks=200"
-    assert "raise delivery.load" in link(ENSEMBLE, keys, "rate.fraction=0.5").notes["caveats"][0]
+    assert "raise delivery.load" in link(ENSEMBLE, keys, "rate.fraction=0.5").facts.caveats[0]

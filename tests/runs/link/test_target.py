@@ -7,9 +7,8 @@ from scipy.special import ndtr, ndtri
 from coding import peg
 from runs.archive.rows import Counted, measures
 from runs.experiment.experiment import load_experiment
-from runs.link.link import build_link
+from runs.link.link import build_link, tune
 from runs.link.target.search import Search
-from runs.link.tuning import tune
 
 
 def search(error_rates, seed, *, steady, target=0.01):
@@ -70,9 +69,7 @@ def test_a_matrix_needs_no_calibration_and_a_miss_has_a_caveat():
     point = load_experiment(keys).points[0]
     rows = []
     for link in (build_link(point), build_link(point, {})):
-        rows.append(
-            measures(Counted(link.run(1, 0, trials=3000).tally, link.method, point.settings(), link.notes))
-        )
+        rows.append(measures(Counted(link.run(1, 0, trials=3000).tally, link.facts, point.settings())))
     assert 0.01 < rows[0]["bler"] < 0.03 < rows[1]["bler"]
     assert rows[0]["caveat"] == ""
     assert "the target is missed" in rows[1]["caveat"]

@@ -159,7 +159,7 @@ def test_a_target_holds_for_a_code_that_is_far_weaker_than_the_model():
         tally = built.run(1, 0, trials=700).tally
         rates.append(tally.errors[-1] / tally.decodes[-1])
     assert rates[0] > 0.5 and 0.05 < rates[1] < 0.15
-    assert any("code.calibration" in caveat for caveat in built.notes["caveats"])
+    assert any("code.calibration" in caveat for caveat in built.facts.caveats)
 
 
 def test_a_channel_may_have_a_correlation_of_its_own_but_no_other():

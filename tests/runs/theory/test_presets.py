@@ -13,7 +13,7 @@ from runs.theory.limits import theory_rate
 def test_whole_files_arrive_within_three_percent_of_the_formula(name):
     point = load_experiment(name).points[-1]
     link = build_link(point)
-    row = measures(Counted(link.run(1, 0, trials=1).tally, link.method, point.settings(), link.notes))
+    row = measures(Counted(link.run(1, 0, trials=1).tally, link.facts, point.settings()))
     assert 0.97 < row["rate"] / theory_rate(point) < 1
     assert row["file_error_rate"] < 1e-3
     assert row["latency_factor"] == pytest.approx(1 if name == "limit-ergodic" else 0.5, rel=0.03)

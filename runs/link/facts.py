@@ -1,11 +1,12 @@
-"""What a link knows of itself before it runs, as plain values. The archive reads the counts by them."""
+"""What a link finds out about itself before it runs: its caveats, its queues, and what it cannot see."""
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from coding.protocols import RateModel
+from runs.counts.facts import CountedQueue, LinkFacts, PhaseFacts
 from runs.link.codes import Sample
 from runs.link.phases import Phase
 from runs.link.rare.states import RareStates
@@ -61,55 +62,47 @@ def _silence(point: Point, trials: int) -> str:
     return f"no bit is sent in a sample of {trials:,} trials at {named}{why}"
 
 
-def queues(point: Point, phases: list[Phase], common_rate: float) -> dict[str, Any]:
-    """Whose bits `Tally.queue_credit` counts, and what the caches hold. Users count from 1."""
-    kinds = phases[0].transmitter.kinds
-    found: dict[str, Any] = {"user_kinds": kinds.tolist(), "common_rate": common_rate, "phases": []}
+def with_queues(facts: LinkFacts, point: Point, phases: list[Phase], common_rate: float) -> LinkFacts:
+    """Add whose bits `Tally.queue_credit` counts, and what the caches hold."""
+    described = []
     for phase in phases:
         own = phase.queues
-        listed = zip(
-            (own.users + 1).tolist(),
-            (np.sort(own.groups) + 1).tolist(),
-            phase.queue_scales.tolist(),
-            strict=True,
-        )
-        found["phases"].append(
-            {"t": phase.t, "first_queue": phase.first_queue, "queues": [*map(list, listed)]}
-        )
-    if point.delivery.blocks:
-        cached = sum(phase.file_bits * phase.t for phase in phases) / point.network.users
-        found["memory_per_file"] = cached / (point.delivery.blocks * point.channel.block_length) + common_rate
-    return found
+        columns = own.users + 1, np.sort(own.groups) + 1, phase.queue_scales
+        queues = tuple(map(CountedQueue, *(column.tolist() for column in columns)))
+        described.append(PhaseFacts(phase.t, phase.first_queue, queues))
+    kinds = tuple(phases[0].transmitter.kinds.tolist())
+    facts = replace(facts, user_kinds=kinds, phases=tuple(described), common_rate=common_rate)
+    if not point.delivery.blocks:
+        return facts
+    cached = sum(phase.file_bits * phase.t for phase in phases) / point.network.users
+    uses = point.delivery.blocks * point.channel.block_length
+    return replace(facts, memory_per_file=cached / uses + common_rate)
 
 
-def unseen(
-    point: Point, phases: list[Phase], states: list[RareStates | None], method: str, *, weighted_files: bool
-) -> dict[str, Any]:
-    """What `runs.counts.intervals` must allow for states that a run has not drawn.
-
-    After `enough_trials`, only states with the probability `beyond` can be missing. Without that note any
-    state can be, and each of `independent` parts of a trial is one chance to draw it.
-    """
-    if method == "simulated":
-        return {}
+def with_unseen(
+    facts: LinkFacts, point: Point, phases: list[Phase], states: list[RareStates | None], weighted_files: bool
+) -> LinkFacts:
+    """Add what the intervals must allow for states that a run has not drawn."""
+    if not facts.computed:
+        return facts
     transmitter = phases[0].transmitter
     explained = transmitter.channel.explained and transmitter.scheduler.memoryless
     windows = [len(phase.blocks) // phase.window for phase in phases]
-    found: dict[str, Any] = {
-        "independent": (sum if point.delivery.blocks else min)(windows) if explained else 1
-    }
+    facts = replace(facts, independent=(sum if point.delivery.blocks else min)(windows) if explained else 1)
     # A real decoder's errors lie in the rare states only where the rate stays the same as the fading deepens.
     fades = not transmitter.channel.steady and point.part("rate").name in _FIXED_RATES
     known = [each for each in states if each]
-    if explained and len(known) == len(phases) and (method == "ensemble" or fades):
-        found["enough_trials"] = max(
-            math.ceil(each.enough / count / (phase.shares[1] - phase.shares[0]))
-            for each, count, phase in zip(known, windows, phases, strict=True)
-        )
-        found["beyond"] = max(each.beyond * phase.window for each, phase in zip(known, phases, strict=True))
-        plain_is_exact = not any(
-            each.enough or phase.window > 1 for each, phase in zip(known, phases, strict=True)
-        )
-        if point.delivery.blocks and (weighted_files or plain_is_exact):
-            found["unfinished"] = min(sum(map(unfinished_bound, phases, known)), 1.0)
-    return found
+    if not (explained and len(known) == len(phases) and (facts.method == "ensemble" or fades)):
+        return facts
+    enough = max(
+        math.ceil(each.enough / count / (phase.shares[1] - phase.shares[0]))
+        for each, count, phase in zip(known, windows, phases, strict=True)
+    )
+    beyond = max(each.beyond * phase.window for each, phase in zip(known, phases, strict=True))
+    facts = replace(facts, enough_trials=enough, beyond=beyond)
+    plain_is_exact = not any(
+        each.enough or phase.window > 1 for each, phase in zip(known, phases, strict=True)
+    )
+    if point.delivery.blocks and (weighted_files or plain_is_exact):
+        return replace(facts, unfinished=min(sum(map(unfinished_bound, phases, known)), 1.0))
+    return facts

@@ -1,0 +1,77 @@
+"""What a link knows of itself before it runs. Its counts are read by these facts, also from an archive."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any, NamedTuple, Self, TypedDict
+
+
+class Tuning(TypedDict, total=False):
+    """What makes `rate.target_bler` hold, as an archive keeps it. It is empty for no back-off."""
+
+    back_off_db: list[float]  # of each user
+    caveats: list[str]
+
+
+class CountedQueue(NamedTuple):
+    """One entry of `Tally.queue_credit`, named by one of the queues that it counts. Users count from 1."""
+
+    user: int
+    group: list[int]
+    scale: float  # the bits of a file for each bit that these queues get
+
+
+@dataclass(frozen=True)
+class PhaseFacts:
+    """The part of each file that t caches hold."""
+
+    t: int
+    first_queue: int  # the place of its `queues` in `Tally.queue_credit`
+    queues: tuple[CountedQueue, ...]
+
+
+@dataclass(frozen=True)
+class LinkFacts:
+    """The defaults mean that the link never ran."""
+
+    method: str = ""  # "simulated", "weighted" or "ensemble"
+    blocks_per_trial: int = 0
+    trials_per_batch: int = 0
+    caveats: tuple[str, ...] = ()  # whatever the counts
+
+    # Whose bits are counted, and what the caches hold.
+    user_kinds: tuple[int, ...] = ()  # users of one kind have the same statistics
+    phases: tuple[PhaseFacts, ...] = ()
+    common_rate: float = 0.0  # of the part of each file that every cache holds
+    memory_per_file: float | None = None  # M/D, where whole files fix it
+
+    # The states that a computed or weighted run may not have drawn. Each of the `independent` parts of a
+    # trial is one chance to draw any state. After `enough_trials`, what is missing has the chance `beyond`.
+    independent: int = 0
+    enough_trials: int | None = None
+    beyond: float = 0.0
+    unfinished: float | None = None  # a bound on the chance that a queue of a whole file is not emptied
+
+    @property
+    def computed(self) -> bool:
+        """Whether the errors are sums of computed probabilities or of weights, and not counts."""
+        return self.method in ("ensemble", "weighted")
+
+    def to_json(self) -> dict[str, Any]:
+        """What an archive keeps as JSON: all that is set, but for the first three, which have columns."""
+        values = asdict(self)
+        return {
+            each.name: values[each.name] for each in fields(self)[3:] if values[each.name] != each.default
+        }
+
+    @classmethod
+    def from_json(
+        cls, method: str, blocks_per_trial: int, trials_per_batch: int, kept: dict[str, Any]
+    ) -> Self:
+        """The reverse of `to_json`."""
+        values: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value for name, value in kept.items()
+        }
+        values["phases"] = tuple(
+            PhaseFacts(**phase | {"queues": tuple(CountedQueue(*queue) for queue in phase["queues"])})
+            for phase in kept.get("phases", ())
+        )
+        return cls(method, blocks_per_trial, trials_per_batch, **values)

@@ -4,6 +4,8 @@ Where a file can be read in several ways, a colon after its name picks one: `cod
 """
 
 import contextlib
+import gzip
+import io
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -13,7 +15,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from _cachelink.arrayfiles import matlab, npy, tagged
-from _cachelink.arrayfiles.stored import MAX_ARRAYS, MAX_BYTES, Stored, blame_file, check_bytes, inflate
+from _cachelink.arrayfiles.stored import MAX_ARRAYS, MAX_BYTES, Stored, blame_file, check_bytes
 from _cachelink.arrayfiles.table import read_table
 from _cachelink.errors import InputError
 from _cachelink.textfile import decode_text, is_binary
@@ -70,7 +72,7 @@ def open_file(data: bytes) -> list[Stored] | str:
     """The arrays that a file declares, still unread; or its text, if it is of no format that declares any."""
     with blame_file():
         if data.startswith(b"\x1f\x8b"):
-            data = inflate(data, MAX_BYTES // 2)
+            data = _gunzip(data, MAX_BYTES // 2)
         if data.startswith(b"\x93NUMPY"):
             arrays = npy.in_npy(data)
         elif data.startswith(b"PK\x03\x04"):
@@ -96,6 +98,14 @@ def open_file(data: bytes) -> list[Stored] | str:
     if len(found) > MAX_ARRAYS:
         raise InputError(f"it holds more than {MAX_ARRAYS:,} arrays")
     return found
+
+
+def _gunzip(data: bytes, most: int) -> bytes:
+    with gzip.open(io.BytesIO(data)) as file:
+        plain = file.read(most + 1)
+    if len(plain) > most:
+        raise InputError(f"its compressed data hold more than {most:,} bytes")
+    return plain
 
 
 def choose(arrays: list[Stored], file: str, choice: str, usual: Sequence[str] = ()) -> Stored:

@@ -47,8 +47,8 @@ def check_bytes(size: int, what: str) -> None:
 
 
 def inflate(data: bytes | memoryview, size: int, *, whole: bool = True) -> bytes:
-    """At most `size` bytes of a zlib or gzip stream. The `whole` stream must end there and pass its check."""
-    stream = zlib.decompressobj(wbits=zlib.MAX_WBITS | 32)
+    """At most `size` bytes of a zlib stream. The `whole` stream must end there and pass its check."""
+    stream = zlib.decompressobj()
     plain = stream.decompress(data, size + 1)
     if whole and len(plain) > size:
         raise InputError(f"its compressed data hold more than {size:,} bytes")

@@ -1,5 +1,6 @@
 """Text formats whose header gives an array's shape: MatrixMarket, and Octave's default format."""
 
+import math
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -12,9 +13,10 @@ from _cachelink.arrayfiles.table import read_table, rows
 from _cachelink.checks import as_integers
 from _cachelink.errors import InputError
 
-MARKET = re.compile(r"\s*%+MatrixMarket\s+matrix\s+(\w+)\s+(\w+)\s+([\w-]+)", re.IGNORECASE)
+MARKET = re.compile(r"\s*%+MatrixMarket\s+matrix\s+(\w+)\s+([\w-]+)\s+([\w-]+)", re.IGNORECASE)
 OCTAVE = re.compile(r"^# name: (\S+)\n# type: (.+)\n((?:# (?!name:).*\n)*)", re.MULTILINE)
 
+_OCTAVE_ARRAY = re.compile(r"(?!.*(permutation|diagonal|null_)).*matrix")  # those are stored in other ways
 _MIRRORS = {"symmetric": np.positive, "skew-symmetric": np.negative, "hermitian": np.conj}
 
 
@@ -52,33 +54,31 @@ def in_market(text: str) -> Iterator[Stored]:
 
 
 def in_octave(text: str) -> Iterator[Stored]:
-    """The matrices of two dimensions. A struct's fields go by their own names."""
+    """The full and sparse arrays. A struct's fields go by their own names."""
     line, position = 0, 0
     for match in OCTAVE.finditer(text):
         header = dict(re.findall(r"# (rows|columns|nnz|ndims): (\d+)", match[3]))
-        if not match[2].endswith("matrix") or header.get("ndims", "2") != "2":
+        if not _OCTAVE_ARRAY.fullmatch(match[2].strip()):
             continue
         line, position = line + text.count("\n", position, match.end()), match.end()
         end = text.find("\n# ", position - 1)
         body = text[position : end if end >= 0 else None]
-        if "ndims" in header:  # the shape, and then one number a line
+        if by_column := "ndims" in header:  # the shape, and then one number a line
             first, _, body = body.partition("\n")
-            header["rows"], header["columns"] = first.split()
-        shape = int(header["rows"]), int(header["columns"])
+        shape = tuple(map(int, first.split() if by_column else (header["rows"], header["columns"])))
         entries = int(header["nnz"]) if "nnz" in header else None
-        size = 8 * shape[0] * shape[1] if entries is None else 24 * entries
-        by_column = "ndims" in header
+        size = 8 * math.prod(shape) if entries is None else 24 * entries
         unpack = partial(_octave_matrix, body, line + by_column, shape, entries, by_column)
         yield Stored(match[1], shape, size, unpack, entries)
 
 
-def _octave_matrix(body: str, line: int, shape: tuple[int, int], entries: int | None, by_column: bool) -> Any:
+def _octave_matrix(body: str, line: int, shape: tuple[int, ...], entries: int | None, by_column: bool) -> Any:
     body = "\n" * line + body
     if entries is not None:
         table = _entries(body, entries, 3)
         return _from_places(shape, table[:, :2].real, table[:, 2])
     if by_column:
-        return _entries(body, shape[0] * shape[1], 1).reshape(shape, order="F")
+        return _entries(body, math.prod(shape), 1).reshape(shape, order="F")
     return _entries(body, *shape)
 
 
@@ -102,7 +102,7 @@ def _values(table: Any) -> Any:
     return table[:, 0] if table.shape[1] else np.ones(len(table))
 
 
-def _from_places(shape: tuple[int, int], places: Any, values: Any) -> Any:
+def _from_places(shape: tuple[int, ...], places: Any, values: Any) -> Any:
     from scipy.sparse import coo_array
 
     row = as_integers(places[:, 0], "the entries' rows", 1, shape[0])

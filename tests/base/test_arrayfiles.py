@@ -1,3 +1,4 @@
+import gzip
 import io
 from pathlib import Path
 
@@ -86,3 +87,21 @@ def test_hdf5_reads_nothing_outside_the_file(tmp_path):
 @pytest.mark.parametrize("name", [r"C:\codes.old\h.txt", "run.v2:3/h.alist", "h.2024:01.csv", "12:30/h"])
 def test_a_colon_in_a_path_is_no_choice(name):
     assert split_choice(name) == (name, "")
+
+
+def test_gzip_of_several_members():
+    assert read_array(gzip.compress(b"1 2\n") + gzip.compress(b"3 4\n"), "a.gz").tolist() == [[1, 2], [3, 4]]
+
+
+def test_matrixmarket_of_unsigned_integers():
+    scipy.io.mmwrite(file := io.BytesIO(), sparse.coo_array(np.eye(2, 3, dtype=np.uint32)))
+    np.testing.assert_array_equal(read_array(file.getvalue(), "a.mtx"), np.eye(2, 3))
+
+
+def test_octave_text_with_other_types_and_three_dimensions():
+    text = (
+        "# name: P\n# type: permutation matrix\n# size: 2\n# orient: c\n2\n1\n\n\n"
+        "# name: D\n# type: diagonal matrix\n# rows: 2\n# columns: 2\n1\n1\n\n\n"
+        "# name: A\n# type: matrix\n# ndims: 3\n 2 1 2\n 1\n 2\n 3\n 4\n"
+    )
+    assert read_array(text.encode(), "a.mat").tolist() == [[[1, 3]], [[2, 4]]]

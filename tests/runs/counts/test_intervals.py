@@ -80,7 +80,11 @@ def test_intervals_cover_under_the_stop_rules_with_correlated_decodes(stop):
     assert 0.925 < coverage((bler_interval(each, COUNTED) for each in tallies), 0.036) < 0.98
     assert 0.925 < coverage((bler_interval(tally, COUNTED, 0) for tally in tallies), 0.036) < 0.985
     assert 0.925 < coverage(map(rate_interval, tallies), 2 * 0.8 * (1 - 0.036)) < 0.98
-    assert 0.925 < coverage(map(file_error_interval, tallies), 0.04 * (1 - 0.28**3)) < 0.98
+    assert (
+        0.925
+        < coverage((file_error_interval(each, COUNTED) for each in tallies), 0.04 * (1 - 0.28**3))
+        < 0.98
+    )
     assert coverage((binomial_interval(t.errors[-1], t.decodes[-1]) for t in tallies), 0.036) < 0.85
 
 

@@ -15,7 +15,6 @@ from runs.archive.writer import open_store
 from runs.campaign.cluster import ClusterPool
 from runs.campaign.links import LinkJob
 from runs.campaign.messages import identity, pack, serve, unpack
-from runs.campaign.tasks import Check, LinkSubject
 from runs.cli.table import print_table
 from runs.experiment.experiment import load_experiment
 
@@ -31,7 +30,7 @@ def saving(folder: Path) -> Figures:
         path = folder / f"{points}.h5"
         experiment = load_experiment(ENSEMBLE, {"channel.block_length": list(range(1, points + 1))})
         with open_store(path) as store:
-            job = LinkJob(LinkSubject(experiment.points[0], ""), experiment, store, {})
+            job = LinkJob(experiment.cells[0], experiment, store, {})
             task = job.next_task(1, 1.0)
             job.receive(task())
             for key in (job.stream.key._replace(point=point.key) for point in experiment.points):
@@ -52,8 +51,8 @@ def cluster(tasks: int = 300) -> Figures:
     """Sizes of messages, and CPU time for each of them here and in a scheduler on loopback."""
     experiment = load_experiment(ENSEMBLE, ["stop.max_blocks=1e15"])
     with open_store(None) as store:
-        job = LinkJob(LinkSubject(experiment.points[0], ""), experiment, store, {})
-        task = job.next_task(1, 1.0)
+        job = LinkJob(experiment.cells[0], experiment, store, {})
+        task = replace(job.next_task(1, 1.0), theory=False)  # type: ignore[type-var]
         packed = pack(task)[0]
         one, ten = (serve(identity(), pack(replace(task, count=count))[0]) for count in (1, 10))
         traced = serve(identity(), pack(replace(task, trace=True))[0])
@@ -76,7 +75,7 @@ def cluster(tasks: int = 300) -> Figures:
         Client(local) as client,
         closing(ClusterPool(client)) as pool,
     ):
-        empty = Check([job.subject], 0)
+        empty = job.check
         pool.submit(empty).result()
         start = time.process_time()
         for future in [pool.submit(empty) for _ in range(tasks)]:

@@ -3,11 +3,11 @@ from .analysis.replay import replay as replay
 from .archive.merging import merge as merge
 from .archive.results import Results as Results
 from .archive.results import load as load
+from .campaign.error_curve import error_curve as error_curve
 from .campaign.run import run as run
-from .curve.curve import error_curve as error_curve
 from .errors import InputError as InputError
+from .experiment.binary_code import binary_code as binary_code
 from .experiment.experiment import load_experiment as load_experiment
-from .parts.own.code import binary_code as binary_code
 from .parts.own.register import load_plugin as load_plugin
 from .parts.own.register import register as register
 from .plots.crossings import plot_crossings as plot_crossings

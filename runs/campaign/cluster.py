@@ -9,17 +9,16 @@ from concurrent.futures import CancelledError, Future
 from typing import Any
 
 from _cachelink.errors import InputError
-from runs.campaign.messages import Task, identity, pack
+from runs.campaign.messages import identity, pack
+from runs.campaign.pool import Pool
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2
 _GROWTH = 4  # the factor by which an adaptive cluster is asked to grow, while there is work for it
 
 
-class ClusterPool:
+class ClusterPool(Pool):
     """Tasks go through a scheduler, which gives those of a dead worker to another."""
-
-    compiling, tuned = False, ()  # its workers do not tell
 
     def __init__(self, scheduler: Any) -> None:
         """`scheduler` is an address, or a client that stays open."""
@@ -54,7 +53,7 @@ class ClusterPool:
             self._size, self._counted = len(threads), time.monotonic()
         return max(self._size, 1)
 
-    def submit(self, task: Task) -> Future[bytes]:
+    def submit(self, task: Callable[[], Any]) -> Future[bytes]:
         self._check_alive()
         packed, files = pack(task)
         for data in files:

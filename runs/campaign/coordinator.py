@@ -5,112 +5,176 @@ import queue
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
-from typing import Any
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
 
 from _cachelink.errors import InputError
-from runs.archive.writer import Store
+from runs.archive.results import Results
+from runs.archive.sweep import Sweep
+from runs.archive.writer import Store, open_store
+from runs.campaign.job import Job
 from runs.campaign.messages import unpack
 from runs.campaign.pool import Pool
 from runs.campaign.progress import Watcher
+from runs.campaign.resuming import resume
 from runs.campaign.schedule import Schedule
-from runs.campaign.tasks import Check, Task, Tune
 
 SAVE_SECONDS = 2.0
 _SAVE_SHARE = 0.1  # of the coordinator's time, at most
 _CHECK_SECONDS = 0.5
 _POLL_SECONDS = 0.1
-_ENDED_CHECKS = 4  # points that have ended, and stand for all of them when new points join the table
+_MOMENT = 1e-6  # seconds: a spent budget still runs one task
+
+
+class Campaign(Protocol):
+    """An experiment on the link, or an error curve."""
+
+    name: str
+    seconds: float | None  # the time budget
+    notices: list[str]  # how the input was read, for the start of the run
+    harder: dict[str, set[str]]  # for the `Schedule`
+
+    def sweep(self) -> Sweep:
+        """What the archive records of it."""
+        ...
+
+    def jobs(self, store: Store) -> list[Job]:
+        """Its jobs, which go on from the counts in the store."""
+        ...
+
+
+def run_on(
+    pool: Pool,
+    campaigns: Sequence[Campaign],
+    output: str | Path | None,
+    watch: Callable[[str, list[Job]], Watcher] = Watcher,
+) -> Results:
+    """Run the campaigns in turn, and close the pool. `output` is first written once a check has passed."""
+    with closing(pool), open_store(output) as store:
+        sweeps = [campaign.sweep() for campaign in campaigns]
+        try:
+            store.contents.check_extension(sweeps)
+        except InputError as error:
+            raise InputError(
+                f"{output} holds a different experiment: {error}; choose another output"
+            ) from None
+        store.contents.add(sweeps)
+        started, start, short = False, time.monotonic(), set[str]()
+        try:
+            for done, campaign in enumerate(campaigns):
+                if seconds := campaign.seconds:  # the budget is the call's, so the campaigns share it
+                    seconds = max(seconds - (time.monotonic() - start), _MOMENT) / (len(campaigns) - done)
+                jobs = campaign.jobs(store)
+                with watch(campaign.name, jobs) as watcher:
+                    coordinator = Coordinator(pool, store, watcher)
+                    coordinator.check([job for job in jobs if not job.reason])
+                    resume(jobs, store.contents, coordinator.answers)
+                    schedule = Schedule(jobs, campaign.harder)
+                    store.save()
+                    started = True
+                    watcher.start(campaign.notices)
+                    coordinator.work(schedule, seconds)
+                short = (short - {job.point for job in jobs}) | {job.point for job in schedule.running}
+        finally:
+            if started:
+                store.finish()
+        if short:
+            way = "Run the same command again to go on" if output else "Only a run with an output can go on"
+            warnings.warn(
+                f"stop.seconds ended the run before {len(short)} point{'s' * (len(short) > 1)} met a stop "
+                f"rule. {way}; a larger stop.seconds gives it more time",
+                stacklevel=3,
+            )
+        return store.results()
 
 
 class Coordinator:
-    """Runs one experiment's schedule on a pool."""
+    """Runs one campaign's tasks on a pool."""
 
-    def __init__(self, schedule: Schedule, pool: Pool, store: Store, watcher: Watcher) -> None:
-        self._schedule, self._pool, self._store, self._watcher = schedule, pool, store, watcher
-        self._flying: dict[Future[bytes], Task] = {}
+    def __init__(self, pool: Pool, store: Store, watcher: Watcher) -> None:
+        self._pool, self._store, self._watcher = pool, store, watcher
+        self._flying: dict[Future[bytes], Job] = {}
         self._landed: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
         self._warned: set[str] = set()
         self._start = time.monotonic()
-        self._unsaved = False
 
-    def check(self) -> None:
+    def check(self, jobs: list[Job]) -> None:
         """Start the workers, and let them check points for a moment, so that bad input leaves no archive."""
         # The last points of a sweep tend to be the largest, and so the likeliest to be refused.
-        subjects = [job.subject for job in reversed(self._schedule.running.values())]
-        size = self._pool.size() if subjects else 0
-        futures = [self._pool.submit(Check(subjects[i::size][:64], _CHECK_SECONDS)) for i in range(size)]
-        for future in futures[: len(subjects)]:
-            self._await(future)
+        checks, size = [job.check for job in reversed(jobs)], self._pool.size() if jobs else 0
+        self.answers((partial(_check, checks[i::size][:64]) for i in range(size)), len(jobs))
 
-    def check_repeats(self) -> None:
-        """Refuse to add to counts whose first trials come out otherwise now, as after an edit of the code."""
-        counted = [job for job in self._schedule.jobs.values() if job.stream.sample]
-        ended = [job for job in counted if job.reason][:_ENDED_CHECKS] if self._schedule.running else []
-        jobs = [*ended, *(job for job in counted if not job.reason)]
-        for job, future in [(job, self._pool.submit(task)) for job in jobs if (task := job.repeat())]:
-            if not job.repeats(self._await(future)):
-                raise InputError(
-                    "this installation does not repeat the archive's first trials, although no result "
-                    "version has changed. Choose another output; or, if you edited cachelink, raise the "
-                    f"version of what you changed, which is among: {', '.join(job.stream.versions)}"
-                )
+    def answers(self, tasks: Iterable[Callable[[], Any]], wanted: int | None = None) -> list[Any]:
+        """Run the tasks, and wait for what all of them give, or the first so many."""
+        found = []
+        for future in [self._pool.submit(task) for task in tasks][:wanted]:
+            while not wait([future], _POLL_SECONDS).done:
+                self._pool.size()  # notices a lost cluster
+                self._watcher.refresh(self._pool.compiling, self._pool.tuned)
+            found.append(unpack(future.result(), self._warned))
+        return found
 
-    def work(self, seconds: float | None) -> None:
+    def work(self, schedule: Schedule, seconds: float | None) -> None:
         """Run until every point has stopped, or `seconds` have passed and something has been counted."""
-        deadline, save_at = math.inf, 0.0
+        deadline, save_at, unsaved = math.inf, 0.0, False
         with _deferred_interrupt() as interrupted:
-            while not self._schedule.done and not interrupted():
-                self._feed()
-                if self._collect():
-                    deadline = self._start + (seconds or math.inf)
+            while schedule.running and not interrupted():
+                self._feed(schedule)
+                if self._collect(schedule):
+                    deadline, unsaved = self._start + (seconds or math.inf), True
                 if (now := time.monotonic()) > deadline:
-                    self._schedule.out_of_time()
+                    schedule.out_of_time()
                     break
-                if self._unsaved and now > save_at:
+                if unsaved and now > save_at:
                     self._store.save()
-                    self._unsaved = False
-                    save_at = now + max(SAVE_SECONDS, (time.monotonic() - now) / _SAVE_SHARE)
+                    unsaved, save_at = False, now + max(SAVE_SECONDS, (time.monotonic() - now) / _SAVE_SHARE)
                 self._watcher.refresh(self._pool.compiling, self._pool.tuned)
         for future in self._flying:
             future.cancel()
 
-    def _await(self, future: Future[bytes]) -> Any:
-        while not wait([future], _POLL_SECONDS).done:
-            self._pool.size()  # notices a lost cluster
-            self._watcher.refresh(self._pool.compiling, self._pool.tuned)
-        return unpack(future.result(), self._warned)
-
-    def _feed(self) -> None:
+    def _feed(self, schedule: Schedule) -> None:
         """Keep tasks waiting behind each running one. Tasks grow with the pool, to bound their rate."""
         size = self._pool.size()
         seconds = min(max(size / 100, 0.25), 5.0)
         places = size * max(math.ceil(self._pool.backlog / seconds), 2)
-        while len(self._flying) < places:
-            if (task := self._schedule.next_task(size, places, len(self._flying) < size, seconds)) is None:
-                return
-            future = self._pool.submit(task)
-            self._flying[future] = task
+        while len(self._flying) < places and (job := schedule.next_job(places, len(self._flying) < size)):
+            # Each worker that joins a point sets its link up again, so only spare workers do.
+            future = self._pool.submit(job.next_task(math.ceil(size / len(schedule.running)), seconds))
+            self._flying[future] = job
             future.add_done_callback(self._landed.put)
+        if not self._flying:
+            raise ChildProcessError(
+                "the run cannot go on: the workers' batches do not join up with the counts so far"
+            )
 
-    def _collect(self) -> bool:
+    def _collect(self, schedule: Schedule) -> bool:
         """Wait a moment for an answer, and say whether any counts grew."""
         try:
             future = self._landed.get(timeout=_POLL_SECONDS)
         except queue.Empty:
             return False
-        task = self._flying.pop(future)
+        job = self._flying.pop(future)
         if future.cancelled():
             return False
-        grew = self._schedule.receive(task, unpack(future.result(), self._warned))
-        self._unsaved |= grew or isinstance(task, Tune)
-        if not self._schedule.needs(task):
-            for other, waiting in list(self._flying.items()):
-                if not self._schedule.needs(waiting):
-                    other.cancel()
-        return grew
+        trials = job.stream.tally.trials
+        schedule.receive(job, unpack(future.result(), self._warned))
+        for needless in [other for other, its in self._flying.items() if its.reason] if job.reason else ():
+            needless.cancel()
+        return job.stream.tally.trials > trials
+
+
+def _check(checks: list[Callable[[], object]]) -> None:
+    deadline = math.inf  # the first check loads the kernels, which any task would have to do
+    for check in checks:
+        check()
+        deadline = min(deadline, time.perf_counter() + _CHECK_SECONDS)
+        if time.perf_counter() > deadline:
+            break
 
 
 @contextmanager

@@ -2,16 +2,28 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from runs.archive.stream import Stream, StreamKey
 from runs.archive.writer import Store
-from runs.campaign.tasks import Counts, Subject, Task, Theory
 from runs.settings.fingerprint import fingerprint
 
 _LONGEST_TASK = 2.0  # seconds, since a crash loses what is under way
+
+
+class Counts(NamedTuple):
+    """A worker's answer: what came of the batches from number `first`."""
+
+    first: int
+    results: Any  # for the point's `Job`
+    found: dict[str, Any]  # fields of the `Stream`: its `link`, and with batch 0 its `sample`
+    build_seconds: float
+    batch_seconds: float  # of each
+
+
+Task = Callable[[], Counts]  # it travels with `pickle`
 
 
 class Job(ABC):
@@ -19,26 +31,33 @@ class Job(ABC):
 
     kind: Hashable
     """Points of one kind use much the same kernels."""
+    check: Callable[[], object]
+    """On a worker, this raises `InputError` for what only setting the point up shows."""
     grain = 1
     """A task has a multiple of so many batches."""
+    own = False
+    """Whether the point has parts that a user wrote."""
 
-    def __init__(
-        self, subject: Subject, users: int, seed: int, versions: dict[str, str], store: Store
-    ) -> None:
-        self.subject, self._store = subject, store
-        key = StreamKey(subject.key, seed, fingerprint(versions))
-        self.stream = store.contents.streams.get(key) or Stream.empty(key, users, versions)
-        self.reason = self._verdict()
+    def __init__(self, point: str, users: int, seed: int, versions: dict[str, str], store: Store) -> None:
+        self.point, self.seed, self.versions = point, seed, versions
+        self._users, self._store = users, store
         self.tasks = 0  # handed out so far
         self._open = 0  # of these, not yet counted
-        self._next = self.stream.batches
-        self._expected = self._expected_batches() if self.stream.tally.trials else None
         self._early: dict[int, Counts] = {}
         self._timing: tuple[float, float] | None = None  # seconds to build the link, and to run a batch
+        self.go_on(fingerprint(versions), versions)
+
+    def go_on(self, name: str, versions: dict[str, str]) -> None:
+        """Take up the stream with the fingerprint `name`, or begin it with these `versions`."""
+        key = StreamKey(self.point, self.seed, name)
+        self.stream = self._store.contents.streams.get(key) or Stream.empty(key, self._users, versions)
+        self.reason = self._verdict()
+        self._next = self.stream.batches
+        self._expected = self._expected_batches() if self.stream.tally.trials else None
 
     @property
     def is_tuning(self) -> bool:
-        """Whether the point waits for its tuning."""
+        """Whether a task is finding the point's tuning, which all further ones need."""
         return False
 
     def wants_work(self, places: int, idle: bool) -> bool:
@@ -67,14 +86,14 @@ class Job(ABC):
         self._open += 1
         return task
 
-    def receive(self, answer: Any) -> None:
+    def receive(self, answer: Counts) -> None:
         """Count whatever now follows without a gap, up to the stop; `reason` then says why it stopped."""
         self._early[answer.first] = answer
         while not self.reason and self.stream.batches in self._early:
             counts = self._early.pop(self.stream.batches)
             self._open -= 1
             self._timing = (counts.build_seconds, counts.batch_seconds)
-            self.update(link=counts.link, sample=self.stream.sample or self._sample(counts.results))
+            self.update(**counts.found)
             self._count(counts.results)
             self._expected = self._expected_batches()
         if self.reason:
@@ -84,39 +103,22 @@ class Job(ABC):
         """The share of the work that is done, roughly."""
         return 1.0 if self.reason else self.stream.batches / (self._expected or 1)
 
-    def update(self, **changes: object) -> None:
-        """Change the stream's notes."""
-        self._set(replace(self.stream, **changes))  # type: ignore[arg-type]
-
-    def repeat(self) -> Task | None:
-        """The task that runs the trials of the stream's sample again, if it has one."""
-        return self._first_trials(int(self.stream.sample[0])) if self.stream.sample else None
-
-    def repeats(self, answer: Counts) -> bool:
-        """Whether that task gave what the stream began with, up to the rounding of sums."""
-        pairs = zip(self._sample(answer.results), self.stream.sample or (), strict=False)
-        sized = answer.link.trials_per_batch == self.stream.link.trials_per_batch
-        return sized and all(math.isclose(new, old, rel_tol=1e-5) for new, old in pairs)
+    def update(self, stream: Stream | None = None, **changes: Any) -> None:
+        """Store another `stream`, or change some fields of the present one."""
+        self.stream = replace(stream or self.stream, **changes)
+        self._store.contents.streams[self.stream.key] = self.stream
 
     def below_floor(self) -> bool:
         """Whether the errors are so rare that harder points are to be skipped."""
         return False
 
-    def theory(self) -> Theory | None:
-        """The task that finds the asymptotic rate, if that is still to be done."""
-        return None
+    @abstractmethod
+    def first_trials(self, stream: Stream, trials: int) -> Task:
+        """The task that runs so many of a stream's first trials again."""
 
     @abstractmethod
     def _batches(self, first: int, count: int) -> Task:
-        """The task that runs these batches and answers with `Counts`."""
-
-    @abstractmethod
-    def _first_trials(self, trials: int) -> Task:
-        """The task that runs so many trials of the first batch or batches."""
-
-    @abstractmethod
-    def _sample(self, results: Any) -> list[float]:
-        """The number of trials at the start of a task's results, then sums that other code would change."""
+        """The task that runs these batches."""
 
     @abstractmethod
     def _count(self, results: Any) -> None:
@@ -129,6 +131,3 @@ class Job(ABC):
     @abstractmethod
     def _expected_batches(self) -> int:
         """About how many batches the stream will have when it stops; at least one more than now."""
-
-    def _set(self, stream: Stream) -> None:
-        self.stream = self._store.contents.streams[stream.key] = stream

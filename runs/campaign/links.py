@@ -1,22 +1,31 @@
-"""An experiment on the caching link as a campaign."""
+"""An experiment on the caching link as a campaign.
 
-import warnings
-from collections.abc import Mapping
-from dataclasses import replace
+The link is imported only in what the workers do, which keeps numba out of the coordinator.
+"""
+
+import json
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+from _cachelink.errors import InputError
+from runs.archive.grid import label
+from runs.archive.stream import Stream
 from runs.archive.sweep import Sweep
 from runs.archive.trace import labelled
 from runs.archive.writer import Store
-from runs.campaign.floor import harder_neighbours
-from runs.campaign.job import Job
-from runs.campaign.schedule import Schedule
-from runs.campaign.stopping import Rules
-from runs.campaign.tasks import Batches, LinkSubject, Task, Theory, Tune, point_name
+from runs.campaign.job import Counts, Job
+from runs.campaign.messages import report
+from runs.campaign.stopping import Rules, harder_neighbours, trial_limit
+from runs.counts.facts import Tuning
 from runs.counts.tally import BatchResult
-from runs.experiment.experiment import Experiment
+from runs.experiment.experiment import Cell, Experiment
 from runs.experiment.notices import notices
 from runs.settings.fingerprint import versions
+from runs.settings.point import Point
 
 
 class LinkCampaign:
@@ -24,93 +33,53 @@ class LinkCampaign:
 
     def __init__(self, experiment: Experiment) -> None:
         self.name, self.seconds, self._experiment = experiment.name, experiment.stop.seconds, experiment
-
-    def notices(self) -> list[str]:
-        return notices(self._experiment)
+        self.notices, self.harder = notices(experiment), harder_neighbours(experiment)
 
     def sweep(self) -> Sweep:
         return Sweep.of(self._experiment)
 
-    def schedule(self, store: Store) -> Schedule:
-        experiment, jobs = self._experiment, {}
+    def jobs(self, store: Store) -> list[Job]:
         # Tuning does not depend on the seed, so any stream of the same point and code lends it.
         tunings = {(k.point, k.fingerprint): s.tuning for k, s in store.contents.streams.items() if s.tuning}
-        for cell in experiment.cells:
-            if cell.point.key not in jobs:
-                subject = LinkSubject(cell.point, point_name(cell.values))
-                jobs[cell.point.key] = LinkJob(subject, experiment, store, tunings)
-        harder = harder_neighbours(experiment) if experiment.stop.floor else {}
-        if experiment.stop.floor and len(jobs) > 1 and not harder:
-            warnings.warn("stop.floor skips no point: no axis makes the errors rarer", stacklevel=2)
-        return Schedule(list(jobs.values()), harder)
+        cells: dict[str, Cell] = {}
+        for cell in self._experiment.cells:
+            cells.setdefault(cell.point.key, cell)
+        return [LinkJob(cell, self._experiment, store, tunings) for cell in cells.values()]
 
 
 class LinkJob(Job):
-    """A point of the link. If it needs tuning, that is its first task."""
-
-    subject: LinkSubject
+    """A point of the link. Its first task also finds its tuning and its asymptotic rate."""
 
     def __init__(
-        self,
-        subject: LinkSubject,
-        experiment: Experiment,
-        store: Store,
-        tunings: Mapping[tuple[str, str], Any],
+        self, cell: Cell, experiment: Experiment, store: Store, tunings: Mapping[tuple[str, str], Tuning]
     ) -> None:
-        point, code = subject.point, subject.point.code
-        self._experiment = experiment
-        self._rules = Rules(experiment.stop, files=point.delivery.blocks is not None)
-        super().__init__(subject, point.network.users, experiment.seed, versions(point), store)
-        self.kind = (
-            code.family,
-            code.decoder,
-            code.rule,
-            code.schedule,
-            not code.matrix,
-            point.gaussian,
-        )
-        if self.stream.tuning is None:
-            self.stream = replace(self.stream, tuning=tunings.get((point.key, self.stream.key.fingerprint)))
-        self._untuned = self.stream.tuning is None and point.needs_tuning
+        point, code, stop = cell.point, cell.point.code, experiment.stop
+        name = ", ".join(f"{key} = {label(value)}"[:80] for key, value in cell.values.items())
+        self.kind = (code.family, code.decoder, code.rule, code.schedule, not code.matrix, point.gaussian)
+        self.check, self.own = partial(_check, point, name), bool(point.own)
+        self._task = Batches(point, name, experiment.seed, stop.max_blocks, experiment.trace)
+        self._rules = Rules(stop, files=point.delivery.blocks is not None)
+        super().__init__(point.key, point.network.users, experiment.seed, versions(point), store)
+        self._lent = None if self.own else tunings.get((point.key, self.stream.key.fingerprint))
 
     @property
     def is_tuning(self) -> bool:
-        return self._untuned and self.tasks > 0
+        return self.tasks > 0 and self._tuning is None and self._task.point.needs_tuning
 
-    def next_task(self, workers: int, seconds: float) -> Task:
-        if not self._untuned:
-            return super().next_task(workers, seconds)
-        self.tasks += 1
-        return Tune(self.subject)
-
-    def receive(self, answer: Any) -> None:
-        if self._untuned:
-            self._untuned = False
-            self.update(tuning=answer)
-        else:
-            super().receive(answer)
+    @property
+    def _tuning(self) -> Tuning | None:
+        return self.stream.tuning if self.stream.tally.trials else self._lent
 
     def below_floor(self) -> bool:
         return self._rules.below_floor(self.stream)
 
-    def theory(self) -> Theory | None:
-        return Theory(self.subject) if self.stream.tally.trials and not self.stream.has_theory else None
+    def first_trials(self, stream: Stream, trials: int) -> "Batches":
+        blocks = trials * stream.link.blocks_per_trial
+        return replace(self._task, max_blocks=blocks, trace=False, tuning=stream.tuning)
 
-    def _batches(self, first: int, count: int) -> Batches:
-        run = self._experiment
-        return Batches(
-            self.subject, run.seed, first, count, run.stop.max_blocks, run.trace, self.stream.tuning
-        )
-
-    def _first_trials(self, trials: int) -> Batches:
-        return replace(
-            self._batches(0, 1), max_blocks=trials * self.stream.link.blocks_per_trial, trace=False
-        )
-
-    def _sample(self, results: list[BatchResult]) -> list[float]:
-        tally = results[0].tally
-        by_user = (tally.decodes, tally.errors, tally.bits, tally.bit_errors, tally.iterations)
-        return [tally.trials, float(tally.energy), *(float(sums[-1]) for sums in by_user)]
+    def _batches(self, first: int, count: int) -> "Batches":
+        theory = not (self.tasks or self.stream.has_theory)
+        return replace(self._task, first=first, count=count, tuning=self._tuning, theory=theory)
 
     def _count(self, results: list[BatchResult]) -> None:
         for result in results:
@@ -118,7 +87,7 @@ class LinkJob(Job):
             if result.trace is not None:
                 new = result.trace[result.trace["trial"] >= stream.partial_trials]
                 self._store.add_trace(labelled(new, stream.key.number(), stream.batches))
-            self._set(stream.extended(result))
+            self.update(stream.extended(result))
             self.reason = self._verdict()
             if self.reason:
                 return
@@ -128,3 +97,68 @@ class LinkJob(Job):
 
     def _expected_batches(self) -> int:
         return self._rules.expected_batches(self.stream)
+
+
+@dataclass(frozen=True)
+class Batches:
+    """A worker's task: up to `count` batches from number `first`, of which the last ends at `max_blocks`."""
+
+    point: Point
+    name: str  # its swept values, for messages
+    seed: int
+    max_blocks: int
+    trace: bool
+    first: int = 0
+    count: int = 1
+    tuning: Tuning | None = None  # without it, a point that needs one is tuned first
+    theory: bool = False  # whether to compute the asymptotic rate too
+
+    def __call__(self) -> Counts:
+        from runs.link.link import build_link, tune
+
+        point, tuning = self.point, self.tuning
+        with _named(self.name):
+            if tuning is None and point.needs_tuning:
+                # As an archive gives it back, so that a resumed run sees exactly what the first one saw.
+                tuning = json.loads(json.dumps(tune(point, report), default=lambda value: value.tolist()))
+            start = time.perf_counter()
+            link = build_link(point, tuning)
+            built = time.perf_counter()
+            size, limit = link.trials_per_batch, trial_limit(self.max_blocks, link.blocks_per_trial)
+            results = [
+                link.run(self.seed, batch, trials=min(size, limit - batch * size), trace=self.trace)
+                for batch in range(self.first, self.first + self.count)
+                if batch * size < limit
+            ]
+        each = (time.perf_counter() - built) / max(len(results), 1)
+        found: dict[str, Any] = {"link": link.facts, "tuning": tuning}
+        if self.first == 0:
+            found["sample"] = _sample(results[0])
+        if self.theory:
+            from runs.theory.limits import theory_rate, why_no_theory
+
+            found |= {"theory_rate": theory_rate(point), "theory_note": why_no_theory(point) or ""}
+        return Counts(self.first, results, found, built - start, each)
+
+
+def _check(point: Point, name: str) -> None:
+    from runs.link.link import check
+
+    with _named(name):
+        check(point)
+
+
+def _sample(result: BatchResult) -> list[float]:
+    """The number of trials, then sums that other code would change."""
+    tally = result.tally
+    by_user = (tally.decodes, tally.errors, tally.bits, tally.bit_errors, tally.iterations)
+    return [tally.trials, float(tally.energy), *(float(sums[-1]) for sums in by_user)]
+
+
+@contextmanager
+def _named(name: str) -> Iterator[None]:
+    """Say at which point of a sweep the input is bad."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"at {name}: {error}" if name else str(error)) from None

@@ -16,8 +16,6 @@ from typing import Any
 from _cachelink.errors import InputError
 from runs.archive.sources import source_digest
 
-Task = Callable[[], Any]
-
 _LARGE = 1 << 16  # bytes of a file that travels apart from the tasks that use it
 _ALONE = threading.Lock()  # tasks share cached links and the warning filters, so a process runs one at a time
 
@@ -38,7 +36,7 @@ def identity() -> dict[str, str]:
     }
 
 
-def pack(task: Task) -> tuple[bytes, list[bytes]]:
+def pack(task: Callable[[], Any]) -> tuple[bytes, list[bytes]]:
     """A task, and the large files that it refers to."""
     files: list[bytes] = []
 
@@ -75,7 +73,7 @@ def serve(expected: dict[str, str], packed: bytes, *files: bytes) -> bytes:
     return pickle.dumps((*answer, [str(warning.message) for warning in caught]))
 
 
-def answer_here(task: Task) -> bytes:
+def answer_here(task: Callable[[], Any]) -> bytes:
     """The answer to a task in the coordinator's own process, where warnings and exceptions need no help."""
     return pickle.dumps(("value", task(), []))
 

@@ -20,6 +20,9 @@ _LOG_SECONDS = 30
 class Watcher:
     """Follows a campaign's jobs. This one shows nothing."""
 
+    def __init__(self, name: str = "", jobs: Collection[Job] = ()) -> None:
+        self._jobs = jobs
+
     def __enter__(self) -> Self:
         return self
 
@@ -37,7 +40,7 @@ class Bar(Watcher):
     """Shows how far the jobs are."""
 
     def __init__(self, name: str, jobs: Collection[Job]) -> None:
-        self._jobs = jobs
+        super().__init__(name, jobs)
         self._display = _Notebook(name) if _in_notebook() else _Terminal(name)
         self._refreshed = time.monotonic()
         self._compiled = False

@@ -9,12 +9,12 @@ from typing import Any
 from _cachelink.checks import as_path
 from runs.archive.layout import is_hdf5, opened, read_contents
 from runs.archive.results import Results
-from runs.campaign.campaign import Campaign, run_on
 from runs.campaign.cluster import ClusterPool
+from runs.campaign.coordinator import Campaign, run_on
 from runs.campaign.links import LinkCampaign
 from runs.campaign.pool import LocalPool, checked_workers
-from runs.campaign.progress import Bar
-from runs.experiment.experiment import Experiment, load_experiment, parse_experiment
+from runs.campaign.progress import Bar, Watcher
+from runs.experiment.experiment import Experiment, load_experiment
 
 
 def run(
@@ -28,15 +28,27 @@ def run(
 ) -> Results:
     """Run every point of an experiment until it meets a stop rule.
 
-    `experiment` is a TOML file, a preset's name, a mapping with the same keys, what `load_experiment`
-    returns, or an archive, whose own experiments or curves then run. `overrides` are `KEY=VALUE` texts or
-    a mapping from dotted keys.
+    The counts depend on the seed and the point, and not on the workers.
 
-    The archive `output` is saved as the run goes; if it exists, the run resumes or extends it. Without it the
-    results stay in memory. `workers` is the number of local processes, by default one for each core.
-    `scheduler`, the address of a Dask scheduler or a `distributed.Client`, takes their place. The counts
-    depend on neither. `progress` shows a bar, on standard error or in a notebook.
+    Parameters
+    ----------
+    experiment
+        A TOML file, a preset's name, a mapping with the same keys, what `load_experiment` returns, or an
+        archive, whose own experiments or curves then run.
+    output
+        An archive, which is saved as the run goes. If it exists, the run resumes or extends it. Without it
+        the results stay in memory.
+    overrides
+        `KEY=VALUE` texts, or a mapping from dotted keys.
+    workers
+        The number of local processes; by default one for each core.
+    scheduler
+        The address of a Dask scheduler, or a `distributed.Client`, in place of the local processes.
+    progress
+        Whether to show a bar, on standard error or in a notebook.
 
+    Examples
+    --------
     >>> code = {"family": "random", "decoder": "ensemble"}
     >>> results = run({"code": code}, overrides={"stop.max_blocks": 100}, workers=1, progress=False)
     >>> results.rows[0]["blocks"], results.rows[0]["stop_reason"]
@@ -45,15 +57,13 @@ def run(
     workers = checked_workers(workers, scheduler)
     campaigns = _load(experiment, overrides)
     pool = LocalPool(workers) if scheduler is None else ClusterPool(scheduler)
-    return run_on(pool, campaigns, output, Bar if progress else None)
+    return run_on(pool, campaigns, output, Bar if progress else Watcher)
 
 
 def _load(
     source: str | Path | Mapping[str, Any] | Experiment, overrides: Iterable[str] | Mapping[str, Any]
 ) -> list[Campaign]:
-    if isinstance(source, Experiment):
-        return [LinkCampaign(parse_experiment(source.to_toml(), source.name, source.attachments, overrides))]
-    if isinstance(source, Mapping):
+    if isinstance(source, Experiment | Mapping):
         return [LinkCampaign(load_experiment(source, overrides))]
     # An archive that was cut to nothing would pass for an empty TOML file, and so for the default experiment.
     path = as_path(source, "an experiment")
@@ -63,9 +73,9 @@ def _load(
         sweeps = read_contents(file).sweeps
     changes = list(overrides) if isinstance(overrides, Iterator) else overrides
     if sweeps[0].kind == "curve":
-        from runs.curve.campaign import Curve
+        from runs.campaign.curves import CurveCampaign
 
-        curves = [Curve.stored(sweep, changes) for sweep in sweeps]
+        curves = [CurveCampaign.stored(sweep, changes) for sweep in sweeps]
         return [curve for index, curve in enumerate(curves) if curve not in curves[:index]]
     # Experiments that differed only in what is now overridden have become one.
     experiments = (sweep.experiment(changes) for sweep in sweeps)

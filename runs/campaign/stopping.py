@@ -1,16 +1,30 @@
 """Stop rules. They see each batch in order, so where a point stops depends on its counts alone."""
 
 import math
+import warnings
+from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 
+from runs.archive.grid import label
 from runs.archive.stream import Stream
 from runs.counts.intervals import Interval, bler_interval, equivalent_errors, file_error_interval
 from runs.counts.sustained import rate_doubt
 from runs.counts.tally import Tally
-from runs.settings.point import Stop
+from runs.experiment.experiment import Experiment
+from runs.settings.point import Point, Stop
 
 MIN_TRIALS = 30  # before a variance is trusted to end a point
 _LEAST_SHARE = 1 / 200  # of the work that is taken as done while no error has been seen
+# Along these axes errors grow rarer as the value rises (+1) or falls (−1).
+_DIRECTIONS = {
+    "channel.block_length": 1,
+    "channel.power": 1,
+    "channel.snr_db": 1,
+    "rate.epsilon": 1,
+    "rate.fraction": -1,
+    "rate.target_bler": -1,
+}
 
 
 def trial_limit(max_blocks: int, blocks_per_trial: int) -> int:
@@ -79,3 +93,28 @@ class Rules:
     def _seen(self, tally: Tally, stream: Stream) -> Interval:
         interval = file_error_interval if self.files else bler_interval
         return interval(tally, stream.link)
+
+
+def harder_neighbours(experiment: Experiment) -> dict[str, set[str]]:
+    """For `stop.floor`: by each point's key, those of the next points whose errors are rarer."""
+    harder: dict[str, set[str]] = defaultdict(set)
+    for axis in experiment.axes.keys() & _DIRECTIONS.keys() if experiment.stop.floor else ():
+        lines = defaultdict(list)
+        for cell in experiment.cells:
+            if _orders(axis, cell.point):
+                others = tuple(label(value) for key, value in cell.values.items() if key != axis)
+                lines[others].append((_DIRECTIONS[axis] * cell.values[axis], cell.point.key))
+        for line in lines.values():
+            for (_, easy), (_, hard) in pairwise(sorted(line)):
+                if easy != hard:
+                    harder[easy].add(hard)
+    if experiment.stop.floor and not harder and len(experiment.points) > 1:
+        warnings.warn("stop.floor skips no point: no axis makes the errors rarer", stacklevel=2)
+    return dict(harder)
+
+
+def _orders(axis: str, point: Point) -> bool:
+    """A rate rule that follows the channel can undo what an axis does to the errors."""
+    if point.rate.target_bler is not None:
+        return axis == "rate.target_bler"
+    return point.rate.epsilon is None or axis not in ("channel.power", "channel.snr_db")

@@ -1,1 +1,1 @@
-"""Error curves of a single binary code on AWGN, without caching."""
+"""One code on AWGN, without caching: what a worker runs for an error curve."""

@@ -1,7 +1,7 @@
 """Random messages through an encoder, BPSK on AWGN and a decoder. A frame depends on its key alone."""
 
-import copy
-from typing import NamedTuple, Protocol, Self
+import threading
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,7 +56,7 @@ class _WholeMatrix:
 
 
 class Chain:
-    """The stages of one code's simulation, for one thread.
+    """The stages of one code's simulation. Threads can share them.
 
     `code` is a matrix, (k, n) of a 5G code, or a code with its own decoder that threads can share. Of a
     word's `columns`, those in `sent` are sent.
@@ -75,23 +75,12 @@ class Chain:
         # The encoder takes 64 frames at once. Only words too long for the memory get fewer.
         fewest = min(max(8 * _BATCH_BITS // columns, 16), 64)
         self.batch = min(max(_BATCH_BITS // columns // 64 * 64, fewest), 4096)
-        self._llrs = np.empty((self.batch, columns), np.float32)
-
-    def twin(self) -> Self:
-        """The same chain for another thread, without repeating the encoder's elimination."""
-        twin = copy.copy(self)
-        twin._llrs = np.empty_like(self._llrs)
-        return twin
+        self._thread = threading.local()  # holds its buffer of LLRs
 
     def run(self, keys: Keys, ebn0_db: float) -> Outcomes:
         """One frame for each of up to `batch` keys."""
         messages = self.source(keys)
-        return self.outcomes(
-            messages, self.code.decode(self.channel(self.code.encode(messages), keys, ebn0_db))
-        )
-
-    def outcomes(self, messages: Bits, decoded: Decoded) -> Outcomes:
-        """What the decoder made of the messages."""
+        decoded = self.code.decode(self.channel(self.code.encode(messages), keys, ebn0_db))
         return Outcomes(self.count(messages, decoded.bits), decoded.iterations, decoded.osd_skipped)
 
     def source(self, keys: Keys) -> Bits:
@@ -101,8 +90,10 @@ class Chain:
         return messages
 
     def channel(self, words: Bits, keys: Keys, ebn0_db: float) -> Llrs:
-        """The LLRs of the words after BPSK and noise. The next call overwrites them."""
-        llrs = self._llrs[: len(words)]
+        """The LLRs of the words after BPSK and noise. The thread's next call overwrites them."""
+        if not hasattr(self._thread, "llrs"):
+            self._thread.llrs = np.empty((self.batch, self.columns), np.float32)
+        llrs: Llrs = self._thread.llrs[: len(words)]
         _awgn(words, keys, 4 * self.code.k / self.code.n * 10 ** (ebn0_db / 10), llrs)
         return llrs
 

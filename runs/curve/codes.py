@@ -147,6 +147,6 @@ def code_of(settings: Mapping[str, Any], matrix: bytes | None) -> CurveCode:
 
 
 @lru_cache(maxsize=16)
-def prototype(code: CurveCode) -> "Chain":
-    """The chain that is set up once in a process, and of which each thread runs a twin."""
+def chain_of(code: CurveCode) -> "Chain":
+    """The code's chain, which is set up once in a process."""
     return code.chain()

@@ -8,7 +8,7 @@ from _cachelink.jit import kernel
 from phy.constellation import Constellation
 from phy.demapping import SPARE_LABELS, demap_runs, run_table, stack
 from phy.noise import derive, fill_normal, random_bits
-from runs.curve.chain import Chain, Outcomes
+from runs.curve.chain import Chain
 
 
 def label_bits(length: int, constellation: Constellation, interleaved: bool) -> Ints:
@@ -30,31 +30,24 @@ def label_bits(length: int, constellation: Constellation, interleaved: bool) -> 
     return order.reshape(bits, -1)[rows].T
 
 
-class MappedChain:
-    """A chain with a constellation in place of BPSK, for one thread."""
+class MappedChain(Chain):
+    """A chain with a constellation in place of BPSK. It shares the other chain's code."""
 
     def __init__(self, chain: Chain, constellation: Constellation, interleaved: bool) -> None:
-        self.batch, self._chain, self._stacked = chain.batch, chain, stack([constellation])
+        vars(self).update(vars(chain))
+        self._stacked = stack([constellation])
         places = label_bits(len(chain.sent), constellation, interleaved)
         self._symbols, self._padding = len(places), places.size - len(chain.sent)
         columns = np.concatenate((chain.sent, chain.columns + np.arange(self._padding)))[places]
         # [level, sample], which is the order of the demapper's LLRs
         self._columns = np.ascontiguousarray(columns.reshape(-1, constellation.width).T, np.uint32)
 
-    def run(self, keys: Keys, ebn0_db: float) -> Outcomes:
-        """One frame for each key."""
-        chain = self._chain
-        messages = chain.source(keys)
-        return chain.outcomes(
-            messages, chain.code.decode(self.channel(chain.code.encode(messages), keys, ebn0_db))
-        )
-
     def channel(self, words: Bits, keys: Keys, ebn0_db: float) -> Llrs:
         """The LLRs of the words. Random bits fill the last symbol, and their energy counts."""
         frames, (width, samples) = len(words), self._columns.shape
         if self._padding:
             words = np.hstack((words, random_bits(derive(keys, 2), self._padding)))
-        amplitude = np.sqrt(self._chain.code.k / self._symbols * 10 ** (ebn0_db / 10))
+        amplitude = np.sqrt(self.code.k / self._symbols * 10 ** (ebn0_db / 10))
         output = np.empty((frames, 2 * self._symbols), np.float32)
         points = self._stacked[0][0] * np.float32(amplitude)
         _modulate(np.ascontiguousarray(words), self._columns, points, derive(keys, 1), output)
@@ -65,7 +58,7 @@ class MappedChain:
         demap_runs(
             output.view(np.complex64).ravel(), gains, runs, *self._stacked, unknown, True, soft.ravel()
         )
-        llrs = np.zeros((frames, self._chain.columns), np.float32)
+        llrs = np.zeros((frames, self.columns), np.float32)
         _deinterleave(soft, self._columns.ravel(), llrs)
         return llrs
 

@@ -6,6 +6,7 @@ import random
 import subprocess
 import sys
 from concurrent.futures import Future
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -62,7 +63,7 @@ def run_here(monkeypatch):
 
     def small(*arguments):
         built = copy.copy(build(*arguments))
-        built.trials_per_batch = 50
+        built.trials_per_batch, built.facts = 50, replace(built.facts, trials_per_batch=50)
         return built
 
     monkeypatch.setattr(link, "build_link", small)

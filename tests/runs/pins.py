@@ -16,7 +16,7 @@ from coding.ldpc.nr.graphs import base_matrix
 from phy.constellation import Constellation
 from runs import parts
 from runs.curve.codes import Matrix, Nr, Polar
-from runs.curve.frames import CurvePoint, Frames
+from runs.curve.point import CurvePoint
 from runs.experiment.experiment import parse_experiment
 from runs.link.link import build_link
 from runs.settings.fingerprint import versions
@@ -83,7 +83,7 @@ def measure(case):
     """Today's versions, and what an archive would hold."""
     if case in CURVES:
         point = CURVES[case]()
-        sums = Frames(point, 1, 0, 128, 128)().results
+        sums = point.run(1, 0, 128, 128)
         return {"versions": point.versions(), "point": point.key, "counts": [int(each[-1]) for each in sums]}
     link = build_link(point := _point(case))
     tally = link.run(1, 0, trials=min(link.trials_per_batch, 100)).tally

@@ -98,7 +98,7 @@ def _binary(
     matrix: Path | None, settings: DecoderSettings, code: str | None, options: list[str]
 ) -> "BinaryCode":
     from coding import MatrixCode, NrCode, load_matrix
-    from runs.parts.own.code import binary_code
+    from runs.experiment.binary_code import binary_code
 
     if code is None:
         if options:

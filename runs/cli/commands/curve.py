@@ -88,7 +88,7 @@ def command(
         raise InputError("give exactly one of --ebn0 and --esn0")
     code = matrix or (_size("--nr", nr) if nr is not None else _size("--polar", polar or ""))
     settings = DecoderSettings(_name(rule), _name(schedule), iterations, scale, offset, osd_order=osd)
-    from runs.curve.curve import Interrupted, error_curve
+    from runs.campaign.error_curve import Interrupted, error_curve
 
     unused = "ebn0_db" if ebn0 is None else "esn0_db"
     try:

@@ -8,17 +8,15 @@ from numpy.typing import NDArray
 
 from _cachelink.arrays import Bits, Ints, Llrs
 from _cachelink.errors import InputError
-from runs.experiment.experiment import load_experiment
-from runs.experiment.reader import Overrides
 from runs.parts import Part
 from runs.parts.codes import ldpc
 from runs.parts.own.faults import as_array
-from runs.parts.own.part import Own, OwnPart
+from runs.parts.own.part import Own
 from runs.settings.point import Point
 
 if TYPE_CHECKING:
     from coding.frames import Decoded
-    from coding.protocols import BinaryCode, Code
+    from coding.protocols import Code
 
 INPUTS, OFFERED, KEYS = (), ("settings",), ldpc.MODEM_KEYS
 
@@ -50,19 +48,6 @@ def _caveat(point: Point) -> str | None:
             "target with a code.calibration of its own (cachelink calibrate --code)"
         )
     return None
-
-
-def binary_code(name: str, overrides: Overrides = ()) -> "BinaryCode":
-    """The registered code `name` as `coding.calibrate` takes it. `overrides` set its options."""
-    experiment = load_experiment({"code": {"family": name}}, overrides)
-    if experiment.axes:
-        raise InputError(f"a code takes one value of {', '.join(experiment.axes)}, not a sweep")
-    point = experiment.points[0]
-    if not isinstance(found := point.part("code"), OwnPart):
-        raise InputError(f"code.family = {found.name} is built in, and not a code of your own")
-    if others := experiment.given.keys() - {"code.family", *(each.key for each in found.source.options)}:
-        raise InputError(f"{min(others)} is no option of code.family = {found.name}")
-    return OwnCode(found.source, point)
 
 
 class OwnCode:

@@ -15,11 +15,10 @@ from distributed import Client, LocalCluster
 import runs
 from _cachelink.errors import InputError
 from runs.campaign import cluster as clusters
-from runs.campaign.campaign import run_on
+from runs.campaign.coordinator import run_on
 from runs.campaign.links import LinkCampaign
 from runs.campaign.messages import pack
 from runs.campaign.progress import Watcher
-from runs.campaign.tasks import LinkSubject, Theory
 
 ROOT = Path(runs.__file__).parents[1]
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -80,7 +79,7 @@ def test_counts_equal_a_local_run_with_users_matrices_and_a_killed_worker(cluste
     experiment = tiny | {"code": {"matrix": str(matrix)}, "stop": {"max_blocks": 300}}
     expected = runs.run(experiment, overrides=["channel.block_length=[4,7]"], output=local, workers=1)
     matrix.unlink()
-    assert len(pack(Theory(LinkSubject(expected.points[0], "")))[1]) == 1
+    assert len(pack(expected.points[0].settings)[1]) == 1
     assert runs.run(local, scheduler=cluster.address).user_rows == expected.user_rows
 
     path, experiment = tmp_path / "a.h5", tiny | {"stop": {"errors": 10**9, "max_blocks": 400_000}}

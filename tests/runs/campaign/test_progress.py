@@ -9,7 +9,6 @@ from runs.archive.writer import Store
 from runs.campaign import progress
 from runs.campaign.links import LinkCampaign
 from runs.campaign.pool import LocalPool
-from runs.campaign.tasks import LinkSubject, Tune
 from runs.experiment.experiment import load_experiment
 
 
@@ -23,9 +22,9 @@ def test_a_run_names_its_rate_rule(run_here, tiny, capsys):
 def test_tuning_and_compiling_are_told(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_REFRESH_SECONDS", -1)
     monkeypatch.setattr(progress, "_LOG_SECONDS", -1)
-    schedule = LinkCampaign(load_experiment({"rate": {"target_bler": 0.1}})).schedule(Store())
-    schedule.next_task(1, 2, True, 1.0)
-    with progress.Bar("name", schedule.jobs.values()) as bar:
+    jobs = LinkCampaign(load_experiment({"rate": {"target_bler": 0.1}})).jobs(Store())
+    jobs[0].next_task(1, 1.0)
+    with progress.Bar("name", jobs) as bar:
         bar.refresh(compiling=True)
         bar.refresh(compiling=True, tuned=[0.4])
     errors = capsys.readouterr().err
@@ -37,15 +36,14 @@ def test_tuning_and_compiling_are_told(monkeypatch, capsys):
 def test_a_local_worker_tells_how_far_its_tuning_is():
     told = []
 
-    class Told(dict):
-        def __setitem__(self, process, share):
-            super().__setitem__(process, share)
-            told.extend(pool.tuned)
+    class Listening(LocalPool):
+        def _hear(self, process, news):
+            super()._hear(process, news)
+            told.extend(self.tuned)
 
-    keys = {"code.family": "random", "rate.target_bler": 0.1}
-    with closing(LocalPool(1)) as pool:
-        pool._tuned = Told()
-        pool.submit(Tune(LinkSubject(load_experiment(keys).points[0], ""))).result()
+    (job,) = LinkCampaign(load_experiment({"code.family": "random", "rate.target_bler": 0.1})).jobs(Store())
+    with closing(Listening(1)) as pool:
+        pool.submit(job.next_task(1, 1.0)).result()
     assert told == sorted(told)
     assert told[0] < 0.5 < 0.98 < told[-1]
     assert pool.tuned == []

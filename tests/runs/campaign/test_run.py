@@ -8,7 +8,7 @@ import pytest
 import runs
 from _cachelink.errors import InputError
 from runs import parts
-from runs.campaign import campaign, pool
+from runs.campaign import coordinator, pool
 from runs.campaign import run as running
 from runs.experiment.experiment import load_experiment
 from runs.link import link as link_module
@@ -229,8 +229,9 @@ def test_the_experiments_of_an_archive_share_the_time_budget(run_here, tiny, tmp
     for overrides in ([SWEEP], [SWEEP, "stop.errors=70"], ["channel.snr_db=[1]"]):
         run_here(tiny, *overrides, output=path)
     clock = SimpleNamespace(monotonic=lambda: sum(budgets))
-    monkeypatch.setattr(campaign, "time", clock)
-    monkeypatch.setattr(campaign.Coordinator, "work", lambda _, seconds: budgets.append(seconds))
+    clock.perf_counter = lambda: 0
+    monkeypatch.setattr(coordinator, "time", clock)
+    monkeypatch.setattr(coordinator.Coordinator, "work", lambda *given: budgets.append(given[-1]))
     with pytest.warns(UserWarning, match="before 4 points"):
         run_here(path, "stop.errors=1e9", "stop.seconds=100", output=path)
     assert budgets == [50, 50]
@@ -272,7 +273,7 @@ def test_after_an_edit_a_point_goes_on_unless_its_trials_come_out_otherwise(
 
 def test_a_point_is_tuned_once_for_resumed_runs_merges_and_other_seeds(run_here, tiny, tmp_path, monkeypatch):
     tuned, built, build = [], [], link_module.build_link
-    monkeypatch.setattr("runs.campaign.links.needs_tuning", lambda _: True)
+    monkeypatch.setattr("runs.settings.point.Point.needs_tuning", True)
     monkeypatch.setattr(
         "runs.link.link.tune", lambda point, _report: tuned.append(point) or {"x": np.float32(0.5)}
     )

@@ -34,17 +34,15 @@ def test_windows_workers_get_a_process_group_of_their_own(monkeypatch):
 
 
 def test_a_worker_outlives_ctrl_c_and_tells_when_it_compiles():
-    workers, told = pool.LocalPool(1), []
-
-    class Told(dict):
-        def __setitem__(self, process, compiling):
-            super().__setitem__(process, compiling)
-            told.append(workers.compiling)
+    class Listening(pool.LocalPool):
+        def _hear(self, process, news):
+            super()._hear(process, news)
+            told.extend([] if news is None else [self.compiling])
 
     def ask(task):
         return unpack(workers.submit(task).result(timeout=120), set())
 
-    workers._compiling = Told()
+    workers, told = Listening(1), []
     try:
         process = ask(os.getpid)
         ask(partial(signal.raise_signal, signal.SIGINT))

@@ -10,9 +10,9 @@ from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.matrix import ParityCheck
 from coding.ldpc.nr.graphs import base_matrix
 from phy.noise import derive
+from runs.campaign.error_curve import Interrupted, error_curve
 from runs.cli.report import print_results
 from runs.curve.chain import Chain
-from runs.curve.curve import Interrupted, error_curve
 
 CODE = (64, 128)
 BASE = base_matrix(2, 8)[:10, :20]

@@ -10,8 +10,8 @@ from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.files import save_matrix
 from coding.ldpc.matrix import ParityCheck
 from coding.ldpc.nr.graphs import base_matrix
+from runs.campaign.error_curve import error_curve
 from runs.cli import main
-from runs.curve.curve import error_curve
 
 LEVEL = 1e-3  # of every statistical test here
 # Sionna 2.2, 5G (n = 1024, k = 512), Gray QPSK (two BPSKs), 20 flooding sum-product iterations.

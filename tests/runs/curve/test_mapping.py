@@ -6,7 +6,7 @@ from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.matrix import ParityCheck
 from coding.ldpc.nr.standard import StandardCode
 from phy.constellation import Constellation
-from runs.curve.curve import error_curve
+from runs.campaign.error_curve import error_curve
 from runs.curve.mapping import label_bits
 
 LEVEL = 1e-3  # of every statistical test here

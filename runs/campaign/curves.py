@@ -1,23 +1,27 @@
 """An error curve as a campaign, and as an archive records it."""
 
 import math
+import time
 import tomllib
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import tomli_w
 
 from _cachelink.checks import real_number, whole_number
 from _cachelink.errors import InputError
 from phy.constellation import Constellation
 from runs.archive.sources import source_digest
+from runs.archive.stream import FAILURES, Stream
 from runs.archive.sweep import StoredCell, Sweep, package_versions
 from runs.archive.writer import Store
-from runs.campaign.schedule import Schedule
-from runs.curve.codes import CurveCode, Matrix, Settings, code_of, prototype
-from runs.curve.frames import CurvePoint
-from runs.curve.job import CurveJob
+from runs.campaign.job import Counts, Job, Task
+from runs.counts.facts import LinkFacts
+from runs.counts.tally import Tally
+from runs.curve.codes import CurveCode, Matrix, Settings, chain_of, code_of
+from runs.curve.point import CurvePoint, Sums
 
 if TYPE_CHECKING:
     from runs.experiment.reader import Overrides
@@ -31,11 +35,12 @@ _RUN_KEYS = {
     "stop.max_blocks": "max_frames",
     "stop.seconds": "seconds",
 }
+_GROWTH = 16  # of the frames, at most, before the error rate is estimated again
 _MATRIX_KEYS = ("code.matrix", "code.puncture", "code.lifting")
 
 
 @dataclass
-class Curve:
+class CurveCampaign:
     """One code at some values of `axis`, which is Eb/N0 or Es/N0 in dB."""
 
     name: str
@@ -48,6 +53,8 @@ class Curve:
     errors: int
     max_frames: int
     seconds: float | None = None
+    notices: list[str] = field(default_factory=list)
+    harder: dict[str, set[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.seed = whole_number(self.seed, "seed", 0, 2**64 - 1)
@@ -81,7 +88,7 @@ class Curve:
     @cached_property
     def cells(self) -> list[tuple[CurvePoint, Settings]]:
         """Each point, with its Eb/N0 and Es/N0."""
-        code, bits = prototype(self.code).code, self.constellation.bits if self.constellation else 1
+        code, bits = chain_of(self.code).code, self.constellation.bits if self.constellation else 1
         gap = 10 * math.log10(code.k / math.ceil(code.n / bits))
         cells = []
         for value in self.values:
@@ -91,11 +98,8 @@ class Curve:
             cells.append((CurvePoint(designed, self.constellation, ebn0), {EBN0: ebn0, ESN0: esn0}))
         return cells
 
-    def notices(self) -> list[str]:
-        return []
-
     def sweep(self) -> Sweep:
-        code, matrix = prototype(self.code).code, self.code if isinstance(self.code, Matrix) else None
+        code, matrix = chain_of(self.code).code, self.code if isinstance(self.code, Matrix) else None
         given = self.code.settings() | self.origin
         given["code.constellation"] = self.constellation.name if self.constellation else "bpsk"
         fixed = given | {"code.k": code.k, "code.n": code.n}
@@ -117,10 +121,67 @@ class Curve:
             cells=[StoredCell(point.key, settings) for point, settings in self.cells],
         )
 
-    def schedule(self, store: Store) -> Schedule:
-        k = prototype(self.code).code.k
-        jobs = [CurveJob(point, k, self.seed, self.errors, self.max_frames, store) for point, _ in self.cells]
-        return Schedule(jobs, {})
+    def jobs(self, store: Store) -> list[Job]:
+        return [CurveJob(point, self, store) for point, _ in self.cells]
+
+
+class CurveJob(Job):
+    """A point of a curve. A batch is one frame, so it stops exactly at a frame error."""
+
+    kind = "curve"
+    grain = 64  # the encoder takes so many frames at once
+
+    def __init__(self, point: CurvePoint, curve: CurveCampaign, store: Store) -> None:
+        self._curve, self._task, self.check = curve, partial(_frames, point, curve.seed), point.caveats
+        super().__init__(point.key, 1, curve.seed, point.versions(), store)
+
+    @property
+    def _missing(self) -> int:
+        return self._curve.errors - round(self.stream.tally.errors[-1])
+
+    def progress(self) -> float:
+        errors, frames = self._curve.errors, self._curve.max_frames
+        return 1.0 if self.reason else max(1 - self._missing / errors, self.stream.batches / frames)
+
+    def first_trials(self, stream: Stream, trials: int) -> Task:
+        return partial(self._task, 0, trials, trials)
+
+    def _batches(self, first: int, count: int) -> Task:
+        return partial(self._task, first, max(min(count, self._curve.max_frames - first), 0), self._missing)
+
+    def _count(self, results: Sums) -> None:
+        stream, end = self.stream, self._missing if results.errors[-1] >= self._missing else -1
+        sums = {name: values[end] for name, values in results._asdict().items()}
+        frames = int(sums.pop("frames"))
+        sums |= {"decodes": frames, "bits": frames * chain_of(self._curve.code).code.k}
+        by_user: dict[str, Any] = {name: np.full(2, value) for name, value in sums.items()}
+        tally = stream.tally + replace(Tally.zero(1), trials=frames, blocks=frames, **by_user)
+        failed = results.frames[1 : 1 + min(sums["errors"], FAILURES - len(stream.failures))] - 1
+        failures = (*stream.failures, *((stream.batches + frame, 0, 0) for frame in failed.tolist()))
+        self.update(tally=tally, whole=tally, batches=tally.trials, failures=failures)
+        self.reason = self._verdict()
+
+    def _verdict(self) -> str | None:
+        if self._missing <= 0:
+            return "errors"
+        return "max_frames" if self.stream.batches >= self._curve.max_frames else None
+
+    def _expected_batches(self) -> int:
+        """Rather too few than too many, since frames beyond the last error are wasted."""
+        frames, seen = self.stream.batches, self._curve.errors - self._missing
+        more = frames * min(self._missing / (seen + math.sqrt(seen) + 1), _GROWTH)
+        return max(min(frames + math.ceil(more), self._curve.max_frames), frames + 1)
+
+
+def _frames(point: CurvePoint, seed: int, first: int, count: int, errors: int) -> Counts:
+    """A worker's task."""
+    start = time.perf_counter()
+    found: dict[str, Any] = {"link": LinkFacts("simulated", 1, 1, point.caveats())}
+    built = time.perf_counter()
+    sums = point.run(seed, first, count, errors)
+    if first == 0:
+        found["sample"] = [float(each[-1]) for each in sums]
+    return Counts(first, sums, found, built - start, (time.perf_counter() - built) / max(sums.frames[-1], 1))
 
 
 def _set(settings: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
@@ -19,14 +19,13 @@ from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.files import Columns, MatrixLike, as_parity_check, matrix_text
 from phy.constellation import ALL_NAMES, Constellation, as_points, parse_points, usual_name
 from runs.archive.rows import Counted
-from runs.campaign.campaign import run_on
 from runs.campaign.cluster import ClusterPool
+from runs.campaign.coordinator import run_on
+from runs.campaign.curves import EBN0, ESN0, CurveCampaign
 from runs.campaign.job import Job
-from runs.campaign.pool import checked_workers
+from runs.campaign.pool import ThreadPool, checked_workers
 from runs.campaign.progress import Bar, Watcher, waiting
-from runs.campaign.threads import ThreadPool
-from runs.curve.campaign import EBN0, ESN0, Curve
-from runs.curve.codes import CurveCode, Matrix, Nr, Polar, Settings, prototype
+from runs.curve.codes import CurveCode, Matrix, Nr, Polar, Settings, chain_of
 from runs.curve.rows import measures
 
 MAX_DB = 100
@@ -58,23 +57,49 @@ def error_curve(
 ) -> list[Row]:
     """Simulate one code with random messages on AWGN, one row for each distinct Eb/N0 or Es/N0 in dB.
 
-    `code` is a parity-check matrix, its file, or (k, n) for a 5G code. `puncture` and `lifting` are those of
-    `load_matrix`, and `settings` chooses the decoder. With `family="polar"`, (k, n) is a polar code whose k
-    excludes the CRC; `list_size`, `crc_bits` and `precoded` belong to it. `constellation` is a name, such as
-    "8-PSK" or "16QAM", or an array of points. Eb is the energy per information bit, and Es that of a symbol.
+    A frame is in error if an information bit is. A point's counts depend on the seed, but not on the other
+    points or on the workers.
 
-    A frame is in error if an information bit is. A point ends with its frame error number `errors`, or after
-    `max_frames`. Its counts depend on the seed, but not on the other points, on `workers`, the number of
-    threads (default: one for each core), or on a Dask `scheduler` in their place. The archive `output` is
-    saved as the run goes; if it exists, the run resumes or extends it.
+    Parameters
+    ----------
+    code
+        A parity-check matrix, its file, or (k, n) for a 5G or polar code. A polar code's k excludes the CRC.
+    ebn0_db, esn0_db
+        One of them: numbers in dB, or a text such as "1:0.5:3". Eb is the energy per information bit, and Es
+        that of a symbol.
+    constellation
+        A name, such as "8-PSK" or "16QAM", or an array of complex points in the order of their labels.
+    settings
+        The LDPC decoder.
+    puncture, lifting
+        Of a matrix, as for `load_matrix`.
+    family
+        "ldpc" or "polar".
+    list_size, crc_bits, precoded
+        Of a polar code, as for `BinaryPolarCode`.
+    errors, max_frames
+        A point ends with its frame error number `errors`, or after `max_frames`.
+    seed
+        Of the messages and the noise.
+    output
+        An archive, which is saved as the run goes. If it exists, the run resumes or extends it.
+    workers
+        The number of threads; by default one for each core.
+    scheduler
+        The address of a Dask scheduler, or a `distributed.Client`, in place of the threads.
+    progress
+        True shows a bar. A function gets, point by point, the row so far; its `stop_reason` is None until
+        the point has ended.
 
-    `progress=True` shows a bar. A function gets, point by point, the row so far; its `stop_reason` is None
-    until the point has ended.
+    Returns
+    -------
+    list of dict
+        A row has `ebn0_db`, `method`, `blocks` and `decodes` (both the frames), `errors`, `bler` with its 95%
+        bounds `bler_low` and `bler_high`, `bit_errors`, `ber`, the mean `iterations`, `stop_reason`,
+        `esn0_db` and `caveat`.
 
-    A row has `ebn0_db`, `method`, `blocks` and `decodes` (both the frames), `errors`, `bler` with its 95%
-    bounds `bler_low` and `bler_high`, `bit_errors`, `ber`, the mean `iterations`, `stop_reason`, `esn0_db`
-    and `caveat`.
-
+    Examples
+    --------
     >>> [(row["errors"], row["stop_reason"]) for row in error_curve((64, 128), [0, 9], max_frames=500)]
     [(100, 'errors'), (0, 'max_frames')]
     """
@@ -98,10 +123,10 @@ def error_curve(
         chosen, origin = _ldpc(code, decoder, puncture, lifting)
     else:
         raise InputError(f"family must be ldpc or polar, not {shown(family)}")
-    curve = Curve("curve", chosen, origin, points, axis, values, seed, errors, max_frames)
+    curve = CurveCampaign("curve", chosen, origin, points, axis, values, seed, errors, max_frames)
 
     with waiting("preparing the code") if progress is True else nullcontext():
-        prototype(chosen)
+        chain_of(chosen)
     rows = _Rows(curve, progress)
     pool = ThreadPool(workers) if scheduler is None else ClusterPool(scheduler)
     try:
@@ -124,13 +149,13 @@ class Interrupted(KeyboardInterrupt):
 class _Rows(Watcher):
     """The rows of a curve's jobs. The points take turns, but a caller hears of one after the other."""
 
-    def __init__(self, curve: Curve, progress: Callable[[Row], None] | bool | None) -> None:
+    def __init__(self, curve: CurveCampaign, progress: Callable[[Row], None] | bool | None) -> None:
         self._curve, self._progress = curve, progress
         self._jobs: list[Job] = []
         self._ended = self._frames = 0  # what the caller has heard
 
-    def watch(self, name: str, jobs: Collection[Job]) -> Watcher:
-        self._jobs = list(jobs)
+    def watch(self, name: str, jobs: list[Job]) -> Watcher:
+        self._jobs = jobs
         return Bar(name, jobs) if self._progress is True else self
 
     def start(self, notices: object) -> None:

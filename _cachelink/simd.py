@@ -234,7 +234,8 @@ def _hint(attribute: str) -> Any:
     """A statement that tells LLVM how to compile the function in which it stands."""
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
-        builder.function.attributes.discard("alwaysinline")
+        if attribute == "noinline":
+            builder.function.attributes.discard("alwaysinline")
         builder.function.attributes.add(attribute)
         return context.get_dummy_value()
 
@@ -242,6 +243,8 @@ def _hint(attribute: str) -> Any:
 
 
 # For a kernel whose loops make only a few turns: unrolling them would cost time, both to compile and to run.
+# numba optimises a step alone before it merges it into its caller, so a step with such loops says this too.
+# The caller then decides: it may still unroll a loop whose number of turns proves to be a constant.
 keep_loops_rolled = _hint("optsize")
 keep_apart = _hint("noinline")  # a step that is optimised alone, and has all registers to itself
 

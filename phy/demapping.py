@@ -203,6 +203,7 @@ def _metrics(
 
     If `summed`, that becomes a likelihood, scaled by the nearest point's. The order is [vector, value, lane].
     """
+    v.keep_loops_rolled()
     patterns, words = 1 << (width - depth), 1 << depth
     for i in range(0, len(labels), _LANES):
         known = v.convert(v.load(labels, i, _LANES), np.int32) & (patterns - 1)
@@ -227,6 +228,7 @@ def _metrics(
 @inline
 def _pick(table: Singles, first: int, count: int, index: Any) -> Any:
     """`table[first + index]` in each lane, for indices below `count`."""
+    v.keep_loops_rolled()
     value = v.splat(table[np.uintp(first)], np.float32, _LANES)
     for other in range(1, count):
         value = v.select(index == other, table[np.uintp(first + other)], value)
@@ -244,6 +246,7 @@ def _ratios(
     llrs: Llrs,
 ) -> None:
     """One level's LLRs, from likelihoods if `summed`, else from distances. `mask` is its bit in a label."""
+    v.keep_loops_rolled()
     bit = _LANES << (depth - 1 - level)
     for i in range(0, len(llrs), _LANES):
         zero, one = v.load(metrics, i << depth, _LANES), v.load(metrics, (i << depth) + bit, _LANES)

@@ -174,6 +174,7 @@ def _place(
 @inline
 def _add(source: Words, start: int, target: Words, at: int, count: int) -> None:
     """XOR `count` packed bits into the target."""
+    v.keep_loops_rolled()
     while count > 0:
         skipped = at & 63
         target[np.uintp(at >> 6)] ^= bits_from(source, start, count) << np.uint64(skipped)

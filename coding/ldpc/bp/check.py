@@ -58,6 +58,7 @@ _is_cheap = rules.by_format(lambda rule: True, lambda rule: False)
 @inline
 def update_checks(checks: Checks, room: int) -> None:
     """Send new messages. From `room` on, the memory has space for two vectors an edge."""
+    v.keep_loops_rolled()
     degree = len(checks.sources)
     if not (_is_cheap(checks.rule) and 3 <= degree <= 10):
         if degree:
@@ -83,12 +84,14 @@ def update_checks(checks: Checks, room: int) -> None:
 @inline
 def _fold_in_registers(checks: Checks, degree: int) -> None:
     """For a constant degree, LLVM unrolls the loops, and the scratch array turns into registers."""
+    v.keep_loops_rolled()
     _fold(checks, degree, v.scratch(checks.memory, _ROOM))
 
 
 @inline
 def _fold(checks: Checks, degree: int, room: Any) -> None:
     """A forward and a backward fold. `room` holds each edge's input, and the fold of those before it."""
+    v.keep_loops_rolled()
     rule, memory, last = checks.rule, checks.memory, degree - 1
     fold = rules.begin(rule, _certain(rule))  # a check with one edge says that its bit is zero
     signs = v.bitcast(fold, np.int16) & 0

@@ -28,6 +28,7 @@ def decode_frame(
 
     Meanwhile the LLRs `coming`, of the next frame, are fetched into the cache.
     """
+    v.keep_loops_rolled()
     _start(workspace, addresses, llrs, start)
     iterations = 0
     while True:
@@ -53,6 +54,7 @@ def write_results(
 
     `posteriors` may be empty.
     """
+    v.keep_loops_rolled()
     memory, lifting = workspace.memory, addresses.lifting
     for c in range(columns):
         column = v.window(workspace.tables, addresses.table + 4 * c, 2)
@@ -79,6 +81,7 @@ def _inside(lane: int, lifting: int) -> int:
 @inline
 def _start(workspace: Workspace, addresses: Addresses, llrs: Llrs, start: int) -> None:
     """Bring each column to the buffer and the rotation in which an iteration leaves it."""
+    v.keep_loops_rolled()
     rule, memory, lifting = workspace.rule, workspace.memory, addresses.lifting
     for c in range(addresses.columns):
         column = v.window(workspace.tables, addresses.table + 4 * c, 2)
@@ -152,6 +155,7 @@ def _iterate(workspace: Workspace, addresses: Addresses, first: First, flooding:
 @inline
 def _copy_columns(memory: Any, addresses: Addresses, source: int, target: int) -> None:
     """From one buffer of every column to another."""
+    v.keep_loops_rolled()
     for home in range(BUFFERS, BUFFERS + 3 * addresses.columns * addresses.stride, 3 * addresses.stride):
         for lane in range(0, addresses.lifting, LANES):
             v.store(memory, home + target + lane, v.load(memory, home + source + lane, LANES))
@@ -160,6 +164,7 @@ def _copy_columns(memory: Any, addresses: Addresses, source: int, target: int) -
 
 @inline
 def _is_codeword(workspace: Workspace, addresses: Addresses, first: First) -> bool:
+    v.keep_loops_rolled()
     rule, memory, tables = workspace.rule, workspace.memory, workspace.tables
     for row in range(len(first) - 1):
         for table in range(2 * addresses.edges, addresses.table, 2 * addresses.edges):

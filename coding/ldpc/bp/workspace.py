@@ -72,6 +72,7 @@ def make_workspace(settings: DecoderSettings, columns: int, edges: int, lifting:
 @inline
 def make_addresses(workspace: Workspace, graph: Graph) -> Addresses:
     """Fill the tables. They serve all frames of that graph."""
+    v.keep_loops_rolled()
     tables, lifting, edges = workspace.tables, graph.lifting, len(graph.column)
     vectors, layered = (lifting + LANES - 1) // LANES, workspace.flooding is None
     ring = (lifting - 1) * 2 * LANES if lifting <= workspace.shuffled else -1

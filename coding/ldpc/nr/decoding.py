@@ -132,6 +132,7 @@ def _propagate(
 @inline
 def _recover(received: NrBatch, frame: int, used: int, soft: Llrs, at: int) -> None:
     """Undo bit selection: from `at` on, the information columns in use, then the parity columns."""
+    v.keep_loops_rolled()
     layout, unknown, llrs, flips = received.layout, received.unknown[frame], received.llrs, received.flips
     k, width, lane = (
         layout.k[frame],

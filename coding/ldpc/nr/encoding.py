@@ -43,6 +43,7 @@ def run_length(layout: Layout, frame: int, position: int, done: int) -> int:
 @inline
 def copy_bits(source: Bits, start: int, target: Bits, at: int, count: int) -> None:
     """Copy exactly `count` bits between flat positions of two arrays."""
+    v.keep_loops_rolled()
     if count < _COPIED:
         for i in range(count):
             v.store(target, at + i, v.load(source, start + i, 1))
@@ -54,6 +55,7 @@ def copy_bits(source: Bits, start: int, target: Bits, at: int, count: int) -> No
 
 @inline
 def _clear(target: Bits, at: int, count: int) -> None:
+    v.keep_loops_rolled()
     for i in range(0, count, _LANES):
         v.store(target, at + i, v.splat(0, np.uint8, _LANES))
 
@@ -61,6 +63,7 @@ def _clear(target: Bits, at: int, count: int) -> None:
 @inline
 def _keep_twice(buffer: Bits, start: int, twice: Bits, at: int, width: int) -> None:
     """Store a column twice in a row, so that each of its rotations is a plain slice."""
+    v.keep_loops_rolled()
     for copy in range(2):
         for i in range(0, width, _LANES):
             v.store(twice, at + copy * width + i, v.load(buffer, start + i, _LANES))

@@ -10,10 +10,10 @@ from .experiment.binary_code import binary_code as binary_code
 from .experiment.experiment import load_experiment as load_experiment
 from .parts.own.register import load_plugin as load_plugin
 from .parts.own.register import register as register
-from .plots.crossings import plot_crossings as plot_crossings
 from .plots.figure import plot as plot
-from .plots.figure1 import plot_figure1 as plot_figure1
-from .plots.memory import plot_rate_memory as plot_rate_memory
+from .plots.figure import plot_crossings as plot_crossings
+from .plots.theory import plot_figure1 as plot_figure1
+from .plots.theory import plot_rate_memory as plot_rate_memory
 from .theory.envelope import share_memory as share_memory
 from .theory.rates import asymptotic_rate as asymptotic_rate
 from .theory.table import rate_table as rate_table

@@ -14,6 +14,7 @@ Where = Annotated[
     Option(metavar="KEY=VALUE", help="Only these rows, as in family=ldpc or t=0,2. May be repeated."),
 ]
 ByUser = Annotated[bool, Option("--by-user", help="One curve for each user, counted from 1.")]
+NoCaveats = Annotated[bool, Option("--no-caveats", help="Print the caveats, and draw no rings or footnotes.")]
 Title = Annotated[str | None, Option(metavar="TEXT", help="In place of the settings; '' for none.")]
 Width = Annotated[
     str | None,

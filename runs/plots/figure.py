@@ -1,8 +1,9 @@
-"""The figure of an archive."""
+"""The figures of an archive: its curves, and their crossings."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,22 +11,22 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
-from _cachelink.checks import instance, real_number, shown
+from _cachelink.arrays import Floats
+from _cachelink.checks import instance, real_number, shown, truth_value
 from _cachelink.errors import InputError
-from runs.analysis.curves import Curve, curves_of, default_x, numeric
+from runs.analysis.crossings import read_off
+from runs.analysis.curves import Curve, curves_of, default_x, numeric, spelt
 from runs.analysis.quantities import QUANTITIES, Quantity, other_columns
-from runs.analysis.table import MEMORY, USER, Table, open_table
+from runs.analysis.table import MEMORY, OFFERED, USER, Record, Table, open_table, stands_for
 from runs.archive.results import Results
-from runs.plots import canvas, references
 from runs.plots.caveats import Caveats
+from runs.plots.drawing import Drawing
 from runs.plots.labels import axis_label, describe, title_of
-from runs.plots.legend import Entries
-from runs.plots.measured import Drawing
-from runs.plots.page import Facet, Page
-from runs.plots.panels import XAxis, facets_of
-from runs.plots.recovery import draw_recovery
-from runs.plots.styles import DASHES, neutral, paper_style
+from runs.plots.page import Entries, Page, label_axes
+from runs.plots.references import draw_overlay, draw_theory
+from runs.plots.styles import DASHES, facets_of, neutral
 from runs.plots.text import announce
 from runs.theory.choices import choose
 from runs.theory.finite import REFERENCES
@@ -43,27 +44,48 @@ def plot(
     where: Mapping[str, Any] | None = None,
     by_user: bool = False,
     floor: float | None = None,
+    caveats: bool = True,
     title: str | None = None,
     label: str | None = None,
     width: float | str | None = None,
     height: float | str | None = None,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Figure:
-    """Draw results or an archive, and save the figure if `output` names a PNG, PDF, SVG or EPS file.
+    """Draw the curves of a run, with their confidence bands. In a notebook the figure shows by itself.
 
-    `x` is an experiment key. `y` lists the panels: `bler`, `ber`, `rate`, `share` (of the theory rate),
-    `file-error`, `latency` or any other measured column; or `recovered` alone, against time. Both follow from
-    the sweep by default. `overlay` adds the `normal` approximation or the `converse` to the block error
-    rate. `where` keeps the rows in which a key has a value, or one of a list. `by_user` draws each user
-    apart. `floor` is the lowest error rate shown.
+    Parameters
+    ----------
+    results
+        Results, or the path of an archive.
+    output
+        A file to save the figure in: PNG, PDF, SVG, EPS, or PGF, which needs LaTeX.
+    x
+        A key or a column. By default the numeric key with the most values.
+    y
+        The panels: `bler`, `ber`, `rate`, `share` (of the theory rate), `gain`, `file-error`, `latency` or
+        another column; or `recovered` alone, against time. By default they follow from the sweep.
+    overlay
+        `normal` or `converse`, or both: computed references beside the block error rate.
+    where
+        Keeps the rows in which each key has this value, or one of a list.
+    by_user
+        Draws each user apart.
+    floor
+        The lowest error rate shown.
+    caveats
+        False leaves rings and footnotes out, and gives every caveat as a warning.
+    title
+        In place of the settings that all curves share; "" for none.
+    label
+        Names this call's curves in the legend, which tells archives on the same axes apart.
+    width, height
+        Inches, or a text like `88mm`. `column` is 3.5 inches, the width of one panel by default, and `page`
+        is 7.16. Text has 8 points, unless your matplotlib style says otherwise.
+    ax
+        One matplotlib Axes for each panel, in place of a new figure.
 
-    `width` is `column` (3.5 inches), `page` (7.16 inches), a number of inches or a text like `88mm`; by
-    default one panel takes a column, and several take the page. Text has 8 points, unless your matplotlib
-    style says otherwise. In a notebook the figure shows by itself.
-
-    With `ax`, one Axes for each panel, it draws on those. `label` names this call's curves in the legend,
-    which tells archives on the same axes apart.
-
+    Examples
+    --------
     >>> import runs
     >>> code = {"family": "random", "decoder": "ensemble"}
     >>> experiment = {"channel": {"block_length": [32, 64]}, "code": code, "stop": {"max_blocks": 5000}}
@@ -71,51 +93,154 @@ def plot(
     >>> [ax.get_ylabel() for ax in figure.axes], float(figure.get_figwidth())
     (['Block error rate', 'Rate (bits per channel use)'], 3.5)
     """
-    if output is not None:
-        canvas.check_figure_path(output)
     if floor is not None and not 0 < real_number(floor, "floor") < 1:
         raise InputError(f"floor must lie between 0 and 1, not {floor:g}")
     label = label if label is None else instance(label, str, "label")
-    page, overlays = Page(ax, width, height, title), _names("overlay", overlay, REFERENCES)
+    page, overlays = Page(output, ax, width, height, title), _names("overlay", overlay, REFERENCES)
     results, table = open_table(results, where, by_user=by_user, keys=[x])
     key, panels = _choose(table, x, _names("y", y, (*QUANTITIES, RECOVERED, *other_columns(table))), overlays)
     panels = panels[: len(page.axes)] if page.axes and not y else panels
     _check(results, table, panels, overlays)
-    curves = curves_of(table, key)
-    if not curves:
+    if not (curves := curves_of(table, key)):
         raise InputError(f"these rows have no values of {key}")
-    groups = [((), curves)] if page.axes else facets_of(curves)
-    caveats = Caveats([curve for _, group in groups for curve in group], key)
+    units = {name: column.units for name, column in results.columns.items()}
 
-    def draw(group: list[Curve], axes: Sequence[Axes], taken: int) -> Entries:
+    def draw(drawing: Drawing, axes: Sequence[Axes]) -> Entries:
         if key is None:
-            return draw_recovery(axes[0], results, group, caveats, taken)
-        drawing, lines = Drawing(group, XAxis(key, group, _units(results, key)), taken), Entries()
+            axes[0].set(xlim=(-0.02, 1.02), ylim=(-3, 103))
+            label_axes(axes[0], "Time (share of the $n = BT_s$ channel uses)", "Uncached bits recovered (%)")
+            return drawing.draw_steps(axes[0], partial(_recovered, results))
+        lines = Entries()
         for panel, name in zip(axes, panels, strict=True):
-            quantity = QUANTITIES.get(name) or Quantity(axis_label(name, _units(results, name)), name, name)
-            drawing.draw(panel, quantity)
+            quantity = QUANTITIES.get(name) or Quantity(axis_label(name, units.get(name, "")), name, name)
+            drawing.draw(panel, quantity, units.get(key, ""), floor)
             if name == "rate":
-                lines |= references.draw_theory(panel, results, drawing)
+                lines |= draw_theory(panel, results, drawing)
             elif name == "share":
-                line = panel.axhline(100, color=neutral(), linewidth=0.8, linestyle=DASHES["theory"])
-                lines.setdefault(references.THEORY, line)
+                lines["theory"] = panel.axhline(
+                    100, color=neutral(), linewidth=0.8, linestyle=DASHES["theory"]
+                )
             for kind in overlays if name == "bler" else ():
-                lines |= references.draw_overlay(panel, results, drawing, kind)
-            drawing.fit_range(panel, quantity, floor)
-            drawing.ring(panel, quantity, caveats)
-        return drawing.curve_entries(label) | lines | drawing.mark_entries()
+                lines |= draw_overlay(panel, results, drawing, kind)
+            if not quantity.errors:
+                _from_zero(panel)
+            drawing.ring(panel, quantity)
+        return drawing.entries(lines, label)
 
-    with paper_style():
-        facets = [Facet(partial(draw, group), describe(shared)) for shared, group in groups]
-        figure = page.draw(facets, len(panels), title_of(table), caveats.notes())
-    caveats.announce()
-    if output is not None:
-        canvas.save_figure(figure, output)
+    return _figure(page, table, curves, key, len(panels), draw, caveats)
+
+
+def plot_crossings(
+    results: Results | str | Path,
+    error_rate: float | Sequence[float],
+    output: str | Path | None = None,
+    *,
+    x: str | None = None,
+    y: str = "bler",
+    against: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    by_user: bool = False,
+    caveats: bool = True,
+    title: str | None = None,
+    width: float | str | None = None,
+    height: float | str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the table of `crossings`, such as the SNR that an error rate of 1e-2 needs, against block length.
+
+    A curve that does not cross leaves a gap, and a warning says why.
+
+    Parameters
+    ----------
+    results, error_rate, x, y, where, by_user
+        As in `crossings`. The vertical axis has `x` at the crossing; for `rate`, the column `rate`.
+    against
+        The swept key on the horizontal axis. By default the numeric one with the most values.
+    output, caveats, title, width, height, ax
+        As in `plot`.
+
+    Examples
+    --------
+    >>> import runs
+    >>> channel = {"model": "static", "snr_db": [-3, -1, 1, 3, 5], "block_length": [64, 96]}
+    >>> experiment = {"channel": channel, "code": {"family": "random"}, "rate": {"bits": 64}}
+    >>> (ax,) = runs.plot_crossings(runs.run(experiment, workers=1, progress=False), 1e-2).axes
+    >>> ax.get_ylabel(), ax.get_xlabel()
+    ('SNR (dB) at BLER = 0.01', 'Block length $T_s$ (channel uses)')
+    """
+    page = Page(output, ax, width, height, title)
+    results, table = open_table(results, where, by_user=by_user, keys=[x, against])
+    found = read_off(table, error_rate, x, y)
+    table, level = found.table, found.quantity.column
+    key = table.find_key(against) if against else default_x(table.varying()) or level
+    if stands_for(found.key, key):
+        raise InputError(f"against must be another key than {found.key}, which is read off")
+    # Of the two rates, `rate` is the one that compares with the theory.
+    column = "rate" if found.key == OFFERED else found.key
+    name = axis_label(column)
+    if level not in table.varying():
+        name += (" at " if len(name) < 16 else "\nat ") + describe([(level, table.records[0].columns[level])])
+    quantity, curves = Quantity(name, column, column), curves_of(table, key)
+    if not np.isfinite(quantity.values(table.records)).any():
+        raise InputError(f"no curve crosses, so there is nothing to draw: {table.records[0].caveats[0]}")
+    for curve in curves:
+        for index in np.flatnonzero(np.isnan(quantity.values(curve.records)[0])):
+            gap, point = curve.records[index], spelt((*curve.identity, (key, curve.x[index])))
+            announce(f"no crossing is drawn at {point}: {gap.caveats[0]}")
+            curve.records[index] = replace(gap, columns={**gap.columns, "caveat": ""}, ran=False)  # no ring
+
+    def draw(drawing: Drawing, axes: Sequence[Axes]) -> Entries:
+        (panel,), lines = axes, Entries()
+        drawing.draw(panel, quantity)
+        if found.key == OFFERED:
+            lines = draw_theory(panel, results, drawing)
+            _from_zero(panel)
+        elif found.logarithmic:
+            panel.set_yscale("log")
+            decades = np.ptp(np.log10(panel.get_ylim()))
+            ticks = (1,) if decades > 3 else (1, 2, 5) if decades > 1 else tuple(range(1, 10))
+            panel.yaxis.set(major_locator=LogLocator(subs=ticks), major_formatter="{x:g}", minor_formatter="")
+        drawing.ring(panel, quantity)
+        return drawing.entries(lines)
+
+    return _figure(page, table, curves, key, 1, draw, caveats)
+
+
+def _figure(
+    page: Page,
+    table: Table,
+    curves: list[Curve],
+    x: str | None,
+    panels: int,
+    draw: Callable[[Drawing, Sequence[Axes]], Entries],
+    caveats: bool,
+) -> Figure:
+    """Part the curves into facets, `draw` each on its panels, and add the title and the caveats."""
+    groups = [((), curves)] if page.axes else facets_of(curves)
+    found = Caveats([curve for _, own in groups for curve in own], x, drawn=truth_value(caveats, "caveats"))
+
+    def facet(own: list[Curve], axes: Sequence[Axes], taken: int) -> Entries:
+        return draw(Drawing(own, x, found, taken), axes)
+
+    facets = [(describe(shared), partial(facet, own)) for shared, own in groups]
+    figure = page.draw(facets, panels, title_of(table), found.notes())
+    found.announce()
     return figure
 
 
-def _units(results: Results, name: str) -> str:
-    return results.columns[name].units if name in results.columns else ""
+def _from_zero(ax: Axes) -> None:
+    ax.update_datalim([(ax.get_xlim()[0], 0)], updatex=False)
+    ax.autoscale(axis="y")
+    ax.set_ylim(bottom=0)
+
+
+def _recovered(results: Results, record: Record) -> tuple[Floats, Floats, str] | None:
+    """Against time, the share of the uncached bits that the users have decoded correctly."""
+    tally, latency = results.tallies[record.row], record.columns.get("latency_factor")
+    if tally is None or not tally.missing_bits[-1]:
+        return None
+    share = 100 * np.append(0, tally.recovered.cumsum()) / tally.missing_bits[-1]
+    return np.linspace(0, 1, len(share)), share, "" if latency is None else f", latency {latency:.2f}"
 
 
 def _names(option: str, given: str | Iterable[str] | None, options: Sequence[str]) -> list[str]:
@@ -177,5 +302,7 @@ def _check(results: Results, table: Table, panels: list[str], overlays: list[str
         raise InputError("these rows have no bit error rate")
     if waiting := len({each.row for each in records if not each.ran}):
         announce(f"{waiting} of {len({each.row for each in records})} points have not run and are left out")
-    if {"rate", "share"}.intersection(panels):
-        references.warn_of_no_theory(results, table)
+    if {"rate", "share"} & set(panels) and any(
+        each.ran and each.columns["theory_rate"] is None for each in records
+    ):
+        announce(f"the theory rate is left out: {'; '.join(results.notes) or 'it was not computed'}")

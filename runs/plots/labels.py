@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from _cachelink.ranges import write_ranges
+from runs.analysis.quantities import RATE_LABEL
 from runs.analysis.table import MEMORY, OFFERED, USER, Table, value_of
 from runs.parts.schema import DEFAULTS
 from runs.plots.text import literal
@@ -20,6 +21,15 @@ _KEYS = {
     "bler": ("Block error rate", "BLER"),
     "ber": ("Bit error rate", "BER"),
     "file_error_rate": ("File error rate $P_e$", "$P_e$"),
+    "rate": (RATE_LABEL, "rate"),
+    "rate_p5": ("Rate of 95% of the drops (bits per channel use)", "5% rate"),
+    "latency_factor": ("Latency factor", "latency"),
+    "channel.antennas": ("Transmit antennas $L$", "$L$"),
+    "delivery.streams": ("Streams $Q$", "$Q$"),
+    "network.caches": (r"Cache contents $\Lambda$", r"$\Lambda$"),
+    "network.cache_share": ("Cached share $M/N$", "$M/N$"),
+    "network.file_bits": ("File size (bits)", "file bits"),
+    "rate.file_rate": ("File rate $R$ (bits per channel use)", "$R$"),
     "channel.block_length": ("Block length $T_s$ (channel uses)", "$T_s$"),
     "channel.snr_db": ("SNR (dB)", "SNR"),
     "channel.ebn0_db": ("$E_b/N_0$ (dB)", "$E_b/N_0$"),
@@ -38,24 +48,16 @@ _KEYS = {
     "rate.bits": ("Message size (bits)", "bits"),
     "rate.bits_per_use": ("Message bits per channel use", "bits per use"),
     "delivery.blocks": ("Blocks $B$", "$B$"),
-    "delivery.span": ("Span $L$ (blocks)", "$L$"),
+    "delivery.span": ("Span (blocks)", "span"),
     "network.users": ("Users $K$", "$K$"),
     "network.t": ("Caching parameter $t$", "$t$"),
     "network.files": ("Files $D$", "$D$"),
 }
 
 # Keys whose values speak for themselves, and how some of those values are written.
-_BARE = (
-    *("delivery.scheme", "delivery.scheduling", "channel.model", "channel.power_control", "code.family"),
-    *(
-        "code.construction",
-        "code.decoder",
-        "code.codebook",
-        "code.rule",
-        "code.schedule",
-        "code.constellation",
-    ),
-)
+_BARE = {"label", "delivery.scheme", "delivery.scheduling", "delivery.precoder", "network.placement"}
+_BARE |= {"channel.model", "channel.power_control", "code.family", "code.construction", "code.decoder"}
+_BARE |= {"code.codebook", "code.rule", "code.schedule", "code.constellation"}
 _WORDS = {"ldpc": "LDPC (BP)", "random": "random (ML)", "iid": "i.i.d.", "auto": "automatic"}
 _WORDS |= {"waterfilling": "water-filling", "constant": "constant power", "bpsk": "BPSK", "qpsk": "QPSK"}
 _WORDS |= {name: name.capitalize() for name in ("rayleigh", "rician", "nakagami")}
@@ -89,7 +91,9 @@ def value_label(key: str, value: Any, longest: int = 48) -> str:
         value = write_ranges(np.array(json.loads(value)))
     if str(value).startswith("["):
         value = re.sub(r"\.0\b", "", value).replace(",", ", ")
-    return literal(_WORDS.get(str(value), value) if key in _BARE else value, longest)
+    if (key, value) == ("delivery.scheduling", "random"):
+        return "random scheduling"
+    return literal(_WORDS.get(str(value), value) if key in _BARE - {"label"} else value, longest)
 
 
 def describe(settings: Iterable[tuple[str, Any]]) -> str:
@@ -103,8 +107,8 @@ def describe(settings: Iterable[tuple[str, Any]]) -> str:
     return ", ".join(_setting(key, value) for key, value in settings)
 
 
-def title_of(table: Table) -> list[str]:
-    """The phrases of a title: the experiment's name, and the settings that decide all its curves alike."""
+def title_of(table: Table) -> str:
+    """The experiment's name, and the settings that decide all its curves alike."""
     found: dict[str, set[Any]] = {key: set() for key in _IN_TITLE}
     for record in table.records:
         for key in record.settings:
@@ -114,8 +118,7 @@ def title_of(table: Table) -> list[str]:
     for key in _needless(shared, table):
         shared.pop(key, None)
     shared = {key: value for key, value in shared.items() if value is not False or DEFAULTS.get(key)}
-    phrases = [f"{literal(table.name, 32)}:", *(f"{_setting(*item)}," for item in shared.items())]
-    return [*phrases[:-1], phrases[-1][:-1]]
+    return f"{literal(table.name, 32)}: {describe(shared.items())}"
 
 
 def _needless(shared: Mapping[str, Any], table: Table) -> list[str]:
@@ -134,6 +137,8 @@ def _needless(shared: Mapping[str, Any], table: Table) -> list[str]:
 
 
 def _setting(key: str, value: Any) -> str:
+    if key == "label" and value is not None:
+        return value_label(key, value, 80)
     if key in _BARE and value is not None and "," not in str(value):
         return value_label(key, value) + (f" {_name(key)}" if value == "auto" else "")
     if key == "code.matrix" and (value is None or str(value).startswith("matrix ")):

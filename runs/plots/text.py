@@ -2,8 +2,8 @@
 
 import re
 import sys
+import textwrap
 import warnings
-from collections.abc import Sequence
 
 from matplotlib import rcParams
 from matplotlib.font_manager import FontProperties
@@ -12,7 +12,8 @@ from matplotlib.textpath import text_to_path
 _MATH = re.compile(r"((?<!\\)\$.+?(?<!\\)\$)")
 _TEX = {letter: "\\" + letter for letter in "%&#_{}"}
 _TEX |= {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": r"\textless{}", ">": r"\textgreater{}"}
-_TEX |= {"ε": r"$\varepsilon$", "…": r"\ldots{}", "×": r"$\times$", "±": r"$\pm$", "−": "$-$", r"\$": r"\$"}
+_TEX |= {"ε": r"$\varepsilon$", "…": r"\ldots{}", "×": r"$\times$", "±": r"$\pm$", "−": "$-$"}
+_TEX |= {r"\$": r"\textdollar{}", "|": r"\textbar{}", "²": "$^2$", "≥": r"$\geq$", "≤": r"$\leq$"}
 _TEX_SPECIAL = re.compile("|".join(map(re.escape, sorted(_TEX, key=len, reverse=True))))
 _SLACK = 1.05  # on a screen, hinting makes small text wider than its outlines
 
@@ -47,34 +48,19 @@ def text_width(text: str, size: float) -> float:
     """In inches, at `size` points. A formula counts as its letters."""
     # TeX's fonts are unknown to matplotlib, whose own is wider than those.
     font = FontProperties(family=["DejaVu Sans"] if rcParams["text.usetex"] else None, size=size)
-    plain = _MATH.sub(lambda match: re.sub(r"[$_^{}\\]", "", match[0]), text)
+    lines = _MATH.sub(lambda match: re.sub(r"[$_^{}\\]", "", match[0]), text).split("\n")
     with warnings.catch_warnings(action="ignore"):  # a missing glyph is reported when it is drawn
-        widths = [
-            text_to_path.get_text_width_height_descent(each, font, False)[0] for each in plain.split("\n")
-        ]
-    return _SLACK * max(widths) / 72
+        return _SLACK * max(text_to_path.get_text_width_height_descent(x, font, False)[0] for x in lines) / 72
 
 
-def wrapped(phrases: Sequence[str], width: float, size: float) -> str:
-    """Phrases in lines of at most `width` inches. A phrase is broken only if it is too long by itself."""
-    lines: list[str] = []
-    for phrase in phrases:
-        for piece in _pieces(phrase, width, size):
-            if lines and text_width(f"{lines[-1]} {piece}", size) <= width:
-                lines[-1] += f" {piece}"
-            else:
-                lines.append(piece)
-    return "\n".join(lines)
-
-
-def _pieces(phrase: str, width: float, size: float) -> list[str]:
-    if len(phrase) < 2 or text_width(phrase, size) <= width:
-        return [phrase]
-    if " " in phrase:
-        return [piece for word in phrase.split(" ") for piece in _pieces(word, width, size)]
-    if "$" in phrase:
-        return [phrase]
-    return _pieces(phrase[: len(phrase) // 2], width, size) + _pieces(phrase[len(phrase) // 2 :], width, size)
+def fitted(text: str, width: float, size: float) -> str:
+    """Typeset lines of at most `width` inches. A key stays with its value."""
+    letters, lines = len(text), text
+    text = re.sub(r" = | dB", lambda match: match[0].replace(" ", "\xa0"), text)
+    while (needed := text_width(lines, size)) > width and letters > 10:
+        letters = max(min(letters - 2, round(1.15 * letters * width / needed)), 10)
+        lines = textwrap.fill(text, letters, break_on_hyphens=False).replace("\xa0", " ")
+    return typeset(lines)
 
 
 def announce(message: str) -> None:

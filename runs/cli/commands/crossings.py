@@ -7,7 +7,17 @@ from typing import Annotated, Any
 from typer import Option
 
 from _cachelink.errors import InputError
-from runs.cli.figure_options import Archive, ByUser, Height, Title, Where, Width, check_apart, conditions
+from runs.cli.figure_options import (
+    Archive,
+    ByUser,
+    Height,
+    NoCaveats,
+    Title,
+    Where,
+    Width,
+    check_apart,
+    conditions,
+)
 
 
 def command(
@@ -22,11 +32,13 @@ def command(
     by_user: ByUser = False,
     csv: Annotated[bool, Option("--csv", help="Print every column and digit as CSV.")] = False,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FIGURE", help="Draw them too: PNG, PDF, SVG or EPS.")
+        Path | None,
+        Option("--output", "-o", metavar="FIGURE", help="Draw them too: PNG, PDF, SVG, EPS or PGF."),
     ] = None,
     against: Annotated[
         str | None, Option(metavar="KEY", help="The swept key on the figure's horizontal axis.")
     ] = None,
+    no_caveats: NoCaveats = False,
     title: Title = None,
     width: Width = None,
     height: Height = None,
@@ -53,10 +65,10 @@ def command(
     else:
         _print_for_people(rows)
     if output is not None:
-        from runs.plots.crossings import plot_crossings
+        from runs.plots.figure import plot_crossings
 
         check_apart(archive, output)
-        plot_crossings(results, levels, output, **choice, **figure)
+        plot_crossings(results, levels, output, caveats=not no_caveats, **choice, **figure)
         print(f"wrote {output}", file=sys.stderr)
 
 

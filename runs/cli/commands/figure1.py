@@ -10,9 +10,9 @@ from runs.cli.figure_options import Height, Width
 
 
 def command(
-    output: Annotated[Path, Option("--output", "-o", metavar="FIGURE", help="PNG, PDF, SVG or EPS.")] = Path(
-        "figure1.png"
-    ),
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FIGURE", help="PNG, PDF, SVG, EPS or PGF.")
+    ] = Path("figure1.png"),
     as_stated: Annotated[
         bool, Option("--as-stated", help="Bits, E|h|² = 1 and water-filling, as the paper's text has it.")
     ] = False,
@@ -22,8 +22,9 @@ def command(
 ) -> None:
     """Redraw the paper's Figure 1 from its formulas, with the printed points on it."""
     from runs.cli.table import print_table
-    from runs.plots.canvas import save_figure
-    from runs.plots.figure1 import figure1_table, plot_figure1
+    from runs.plots.files import save_figure
+    from runs.plots.theory import plot_figure1
+    from runs.theory.figure1 import figure1_table
 
     save_figure(plot_figure1(as_stated=as_stated, width=width, height=height), output)
     units = (

@@ -6,7 +6,17 @@ from typing import Annotated
 
 from typer import Option
 
-from runs.cli.figure_options import Archive, ByUser, Height, Title, Where, Width, check_apart, conditions
+from runs.cli.figure_options import (
+    Archive,
+    ByUser,
+    Height,
+    NoCaveats,
+    Title,
+    Where,
+    Width,
+    check_apart,
+    conditions,
+)
 from runs.cli.plugins import Plugins, load_plugins
 
 
@@ -14,12 +24,15 @@ def command(
     archive: Archive,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FIGURE", help="PNG, PDF, SVG or EPS.  [default: FILE.png]"),
+        Option("--output", "-o", metavar="FIGURE", help="PNG, PDF, SVG, EPS or PGF.  [default: FILE.png]"),
     ] = None,
     x: Annotated[
         str | None,
         Option(
-            "--x", "-x", metavar="KEY", help="A key such as block_length or snr_db; or memory, rate, user."
+            "--x",
+            "-x",
+            metavar="KEY",
+            help="A key such as snr_db, a column such as latency, or memory, rate, user.",
         ),
     ] = None,
     y: Annotated[
@@ -39,6 +52,7 @@ def command(
     where: Where = None,
     by_user: ByUser = False,
     floor: Annotated[float | None, Option(metavar="P", help="The lowest error rate to show.")] = None,
+    no_caveats: NoCaveats = False,
     title: Title = None,
     width: Width = None,
     height: Height = None,
@@ -62,6 +76,7 @@ def command(
         where=conditions(where),
         by_user=by_user,
         floor=floor,
+        caveats=not no_caveats,
         title=title,
         width=width,
         height=height,

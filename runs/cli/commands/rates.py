@@ -56,7 +56,7 @@ def command(
 
     checked_network(users, 0)
     if output is not None:
-        from runs.plots.canvas import check_figure_path
+        from runs.plots.files import check_figure_path
 
         check_figure_path(output)
         if t:
@@ -110,8 +110,8 @@ def command(
         keys = [key for key in ("scheme", "scheduling", "power_control") if key in columns]
         print_table(table, title=title, notes=[note], keys=keys)
     if output is not None:
-        from runs.plots.canvas import save_figure
-        from runs.plots.memory import plot_rate_memory
+        from runs.plots.files import save_figure
+        from runs.plots.theory import plot_rate_memory
 
         save_figure(plot_rate_memory(rows), output)
         print(f"wrote {output}", file=sys.stderr)

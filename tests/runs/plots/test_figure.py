@@ -1,5 +1,8 @@
+import re
+
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from matplotlib.text import Text
@@ -7,8 +10,9 @@ from matplotlib.text import Text
 import runs
 from _cachelink.errors import InputError
 from coding import DecoderSettings
+from runs.plots.drawing import BAND, BELOW, BOUND, COMPUTED, WEIGHTED
 from runs.plots.figure import plot
-from runs.plots.measured import BAND, BELOW, BOUND, COMPUTED, WEIGHTED
+from runs.plots.files import save_figure
 
 # Runs this short have caveats, which most tests here are not about.
 pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning", "ignore:caveat")
@@ -133,8 +137,8 @@ def test_many_axes_are_parted_into_rows_and_keys_without_effect_repeat_no_curve(
     )
     assert list(lines(plot(results, x="block_length").axes[0])) == [
         "blockwise (computed)",
-        "ergodic, $L$ = 2 (computed)",
-        "ergodic, $L$ = 4 (computed)",
+        "ergodic, span = 2 (computed)",
+        "ergodic, span = 4 (computed)",
     ]
 
 
@@ -214,20 +218,19 @@ def test_a_share_without_theory_is_refused_and_not_drawn_empty(run_here):
         plot(run_here(ENSEMBLE, "channel.mean_gains=[1, 2, 3]"), y="share")
 
 
-def test_one_key_sets_the_colour_and_the_other_the_marker_and_line(run_here):
+def test_the_scheme_sets_the_colour_and_the_other_key_the_marker_and_line(run_here):
     figure = plot(
         run_here(ENSEMBLE, SCHEMES, "channel.block_length=[8, 16]", "rate.epsilon=[0.1, 0.2, 0.3]"), x="t_s"
     )
     colours, shapes = {}, {}
     for label, line in lines(figure.axes[0]).items():
         scheme, epsilon = label.split(", ")
-        colours.setdefault(epsilon, set()).add(line.get_color())
-        shapes.setdefault(scheme, set()).add((line.get_marker(), line.get_linestyle()))
+        colours.setdefault(scheme, set()).add(line.get_color())
+        shapes.setdefault(epsilon, set()).add((line.get_marker(), line.get_linestyle()))
     assert [len(own) for own in (*colours.values(), *shapes.values())] == [1] * 5
-    assert len(set.union(*colours.values())) == 3
-    assert all(one != other for one, other in zip(*set.union(*shapes.values()), strict=True))
-    schemes = ["state-adaptive (computed)", "blockwise (computed)"]
-    assert legend(figure) == ["ε = 0.1", "ε = 0.2", "ε = 0.3", *schemes, "theory", BAND]
+    assert len(set.union(*colours.values())) == 2 and len(set.union(*shapes.values())) == 3
+    back_offs = [f"ε = {epsilon} (computed)" for epsilon in (0.1, 0.2, 0.3)]
+    assert legend(figure) == ["state-adaptive", "blockwise", *back_offs, "theory", BAND]
 
 
 def test_the_title_names_what_decides_the_curves(run_here):
@@ -313,7 +316,7 @@ def test_a_weighted_run_is_drawn_as_such_with_its_caveats(run_here, tiny):
 
 
 def test_an_unresolved_overlay_point_is_left_out(sweep, monkeypatch):
-    monkeypatch.setattr(sweep, "overlay", lambda kind, rows: [1e-3, None, 1e-4][: len(rows)])
+    monkeypatch.setattr(sweep, "overlay", lambda kind, rows: [0.1, None, 1e-4][: len(rows)])
     ax = plot(sweep, overlay="converse", where={"scheme": "blockwise"}).axes[0]
     assert np.isnan(lines(ax)["converse"].get_ydata()).tolist() == [False, True, False]
 
@@ -349,3 +352,52 @@ def test_a_point_that_sent_nothing_is_ringed_on_the_lower_edge(sweep):
     sweep.rows[0] |= {"bler": None, "bler_low": None, "bler_high": None, "caveat": "no bit is sent"}
     ax = plot(sweep, y="bler", where={"scheme": "state-adaptive"}).axes[0]
     assert (64, ax.get_ylim()[0]) in points(ax) and ax.get_xlim()[1] > 64
+
+
+def test_a_scheme_keeps_its_colour_and_gives_it_to_nothing_else(sweep, run_here):
+    def colours(figure):
+        return {label.split()[0]: line.get_color() for label, line in lines(figure.axes[0]).items()}
+
+    first = colours(plot(sweep, y="bler"))
+    schemes = 'delivery.scheme=["unicast", "blockwise", "state-adaptive"]'
+    other = run_here(ENSEMBLE, schemes, "channel.block_length=[4, 6, 8, 10, 12]", "rate.epsilon=0.1")
+    second = colours(plot(other, y="bler"))
+    assert second.items() > first.items() and len(set(second.values())) == 3
+    assert set(colours(plot(other, y="bler", where={"scheme": "unicast"})).values()) == {second["unicast"]}
+    assert colours(runs.plot_rate_memory(runs.rate_table(2, power=4)))["blockwise,"] == first["blockwise"]
+    by_length = lines(plot(other, x="scheme", y="bler").axes[0]).values()
+    assert len({line.get_color() for line in by_length} - set(second.values())) == 5
+
+
+def test_a_band_shows_through_another_and_is_an_outline_in_eps(sweep, tmp_path):
+    for row in sweep.rows:
+        wide = row["delivery.scheme"] == "blockwise"  # which is drawn last
+        row |= {"rate": 1.0, "rate_low": 0.5, "rate_high": 3.4 if wide else 2.5}
+    figure = plot(sweep, y="rate")
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3] / 255
+    (x, both), (_, one) = figure.axes[0].transData.transform([(22, 2.25), (22, 2.75)]).astype(int)
+    assert pixels[both, x].sum() < pixels[one, x].sum() - 0.2 < 2.7
+    save_figure(figure, tmp_path / "a.eps")
+    colour = lines(figure.axes[0])["blockwise (computed)"].get_color()
+    pale = " ".join(f"{(1 + part) / 2:.2f}"[:3] + r"\d*" for part in to_rgb(colour))
+    assert re.search(pale + r" setrgbcolor[^f]*?stroke", (tmp_path / "a.eps").read_text("latin-1"))
+
+
+def test_the_legend_has_only_what_is_drawn(run_here, tiny):
+    results = run_here(tiny, "channel.snr_db=[0, 3]", 'code.decoder=["search", "ensemble"]')
+    for row in results.rows:
+        row["ber"] = None if row["method"] == "ensemble" else row["ber"]
+    assert legend(plot(results, y="ber")) == ["search"]  # a bit error rate has no interval
+    one_point = plot(results, y="bler", where={"snr": 0, "decoder": "search"}, x="snr")
+    assert one_point.subfigs[0].legends[0].legend_handles[-1].get_marker() == "|"  # a bar, and no band
+
+
+def test_without_caveats_the_figure_is_clean_and_every_one_is_printed(sweep):
+    for index, row in enumerate(sweep.rows):
+        row["caveat"] = f"{index} times the target"
+    with pytest.warns(UserWarning) as caught:
+        figure = plot(sweep, y="bler", caveats=False)
+    printed = " ".join(str(each.message) for each in caught)
+    assert all(row["caveat"] in printed for row in sweep.rows) and printed.count("block_length") == 6
+    assert not figure.get_supxlabel() and "_caveat" not in [line.get_label() for line in figure.axes[0].lines]

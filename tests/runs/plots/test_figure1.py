@@ -2,7 +2,8 @@ import csv
 
 import pytest
 
-from runs.plots.figure1 import PRINTED, figure1_table, plot_figure1
+from runs.plots.theory import plot_figure1
+from runs.theory.figure1 import PRINTED, figure1_table
 
 
 def test_the_printed_points_are_the_papers(reference):

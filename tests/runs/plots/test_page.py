@@ -1,6 +1,8 @@
 """Sizes, styles and the place of the legend."""
 
 import re
+import shutil
+import subprocess
 from itertools import pairwise
 
 import matplotlib
@@ -12,10 +14,11 @@ from matplotlib.image import imread
 from matplotlib.legend import Legend
 from matplotlib.text import Text
 
-from runs.analysis.curves import Curve
-from runs.plots.canvas import label_axes, save_figure
+from _cachelink.errors import InputError
+from runs.plots.drawing import arrange_x
 from runs.plots.figure import plot
-from runs.plots.panels import XAxis
+from runs.plots.files import save_figure
+from runs.plots.page import label_axes
 from runs.plots.styles import paper_style
 from runs.plots.text import typeset
 
@@ -96,7 +99,7 @@ def test_under_tex_special_signs_stay_text():
     with matplotlib.rc_context({"text.usetex": True}):
         assert (
             typeset(r"95% of my_code at $T_s$, ε, \$1\$")
-            == r"95\% of my\_code at $T_s$, $\varepsilon$, \$1\$"
+            == r"95\% of my\_code at $T_s$, $\varepsilon$, \textdollar{}1\textdollar{}"
         )
 
 
@@ -110,7 +113,7 @@ def test_on_the_callers_axes_the_legend_covers_nothing(sweep, layout):
     labels = check_legend(figure)
     assert labels[0] == "mine" and {"ε = 0.3 (computed)", "B: computed (ensemble)"} <= set(labels)
     curves = [line for line in axes[0, 0].get_lines() if "computed" in line.get_label()]
-    assert len({line.get_color() for line in curves}) == len(curves) == 4
+    assert len({(line.get_color(), line.get_marker()) for line in curves}) == len(curves) == 4
     assert list(figure.get_size_inches()) == [7, 5.5]
 
 
@@ -125,8 +128,25 @@ def test_tick_labels_do_not_touch_in_a_narrow_panel(values):
     ax = Figure(figsize=(2.2, 2)).subplots()
     ax.plot(values, values)
     with paper_style():
-        XAxis("key", [Curve((), [], values)]).arrange(ax)
+        arrange_x(ax, "key", values)
         label_axes(ax, "x", "y")
     ax.figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
     assert len(boxes) >= 3 and all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_pgf_without_latex_is_refused_before_any_work(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(InputError, match=r"needs LaTeX .* or write a \.pdf"):
+        plot("no such archive.h5", tmp_path / "a.pgf")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX with PGF")
+def test_a_pgf_figure_compiles_in_a_plain_document_and_text_stays_text(sweep, tmp_path):
+    title = r"5% of a_b & $1 #2 \input{x}"
+    figure = plot(sweep, tmp_path / "a.pgf", y="bler", title=title, where={"scheme": "blockwise"})
+    assert r"\input{x}" not in (tmp_path / "a.pgf").read_text("utf-8")
+    assert figure.get_suptitle() == title.replace("$", r"\$")
+    document = r"\documentclass{article}\usepackage{pgf}\begin{document}\input{a.pgf}\end{document}"
+    (tmp_path / "paper.tex").write_text(document)
+    subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, check=True, capture_output=True)

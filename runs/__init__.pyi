@@ -1,8 +1,8 @@
 from .analysis.crossings import crossings as crossings
 from .analysis.replay import replay as replay
-from .archive.merging import merge as merge
-from .archive.results import Results as Results
-from .archive.results import load as load
+from .analysis.results import Results as Results
+from .analysis.results import load as load
+from .analysis.results import merge as merge
 from .campaign.error_curve import error_curve as error_curve
 from .campaign.run import run as run
 from .errors import InputError as InputError

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,9 @@ from _cachelink.errors import InputError
 from runs.analysis.curves import Curve, curves_of, default_x, logarithmic, numeric, spelt
 from runs.analysis.interpolation import Root, roots
 from runs.analysis.quantities import QUANTITIES, Quantity
-from runs.analysis.table import OFFERED, Record, Table, open_table, stands_for
-from runs.archive.results import Results
+from runs.analysis.results import Results, open_table
+from runs.analysis.table import OFFERED, Conditions, Table, stands_for
+from runs.archive.records import Record
 from runs.theory.choices import choose
 
 ERROR_RATES = tuple(name for name, quantity in QUANTITIES.items() if quantity.errors)
@@ -32,7 +33,7 @@ def crossings(
     *,
     x: str | None = None,
     y: str = "bler",
-    where: Mapping[str, Any] | None = None,
+    where: Conditions = None,
     by_user: bool = False,
 ) -> list[dict[str, Any]]:
     """The SNR, block length or rate at which each curve crosses an error rate, with a 95% interval.
@@ -58,7 +59,7 @@ def crossings(
     (2, None, 'bler stays above 1e-09 from snr_db = 0 to 3')
     """
     _, table = open_table(results, where, by_user=by_user, keys=[x])
-    return [dict(record.columns) for record in read_off(table, error_rate, x, y).table.records]
+    return read_off(table, error_rate, x, y).table.rows()
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,9 @@ def read_off(table: Table, error_rate: float | Sequence[float], x: str | None, y
             named = {each: dict(curve.identity).get(each) for each in keys} | {quantity.column: level}
             settings = shared | {quantity.column: level}
             for columns in _Reading(curve, key, quantity, level, log).rows():
-                records.append(Record(named | columns, settings, True, first.row))
-    return Crossings(Table(table.name, (*keys, quantity.column), tuple(records)), key, quantity, log)
+                records.append(Record(named | columns, settings, first.row))
+    axes = {k: list(dict.fromkeys(r.columns[k] for r in records)) for k in (*keys, quantity.column)}
+    return Crossings(Table(table.name, axes, records), key, quantity, log)
 
 
 def _key(table: Table, x: str | None) -> str:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runs.analysis.table import MEMORY, OFFERED, USER, Record, Table, stands_for, value_of
+from runs.analysis.table import MEMORY, OFFERED, USER, Table, stands_for, value_of
 from runs.archive.grid import Label
+from runs.archive.records import Record
 
 Identity = tuple[tuple[str, Label], ...]  # swept keys with their values
 

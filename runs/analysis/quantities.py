@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _cachelink.arrays import Floats
-from runs.analysis.table import Record, Table
+from runs.analysis.table import Table
+from runs.archive.records import Record
 
 RATE_LABEL = "Rate (bits per channel use)"
 

@@ -12,7 +12,7 @@ from _cachelink.errors import InputError
 from caching import subsets
 from phy.slots import GaussianSlots
 from phy.transmit import energy
-from runs.archive.results import Failure, Results, load
+from runs.analysis.results import Failure, Results, load
 from runs.link.link import build_link
 from runs.link.replay import Codeword, replay_block
 

@@ -1,16 +1,18 @@
-"""An archive's rows with their settings, and the keys and values by which a user picks them."""
+"""An archive's rows, and the keys and values by which a user picks them."""
 
 import json
-from collections import Counter
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Self
 
-from _cachelink.checks import as_path, shown
+from _cachelink.checks import shown
 from _cachelink.errors import InputError
-from runs.archive.grid import Label, label
-from runs.archive.results import Results, load
+from runs.archive import format1
+from runs.archive.grid import FINGERPRINT, LABEL, Axes, Label, label
+from runs.archive.records import Record, measured
+
+Conditions = Mapping[str, Any] | Iterable[str] | None  # keys with their values, or KEY=VALUE texts
 
 MEMORY = "network.memory_per_file"
 OFFERED = "offered_rate"
@@ -23,6 +25,7 @@ _ALIASES = {
     "t_s": ("channel.block_length",),
     "memory": (MEMORY,),
     "rate": (OFFERED,),
+    "case": (LABEL,),
 }
 # Keys that say the same thing in two ways.
 _TWINS = (
@@ -33,45 +36,41 @@ _TWINS = (
 
 
 @dataclass(frozen=True)
-class Record:
-    """One row: its columns, and the settings that had an effect on it."""
-
-    columns: Mapping[str, Any]
-    settings: Mapping[str, Any]
-    ran: bool
-    row: int  # its place in `Results.rows`
-
-    @property
-    def method(self) -> str:
-        return self.columns.get("method") or ""
-
-    @property
-    def caveats(self) -> list[str]:
-        return [caveat for caveat in (self.columns.get("caveat") or "").split("; ") if caveat]
-
-
-@dataclass(frozen=True)
 class Table:
-    """Records, and the keys that were swept to get them."""
+    """Records, and the keys that were swept to get them, with their values in order."""
 
     name: str
-    keys: tuple[str, ...]
-    records: tuple[Record, ...]
+    axes: Axes
+    records: Sequence[Record]
 
-    @classmethod
-    def of(cls, results: Results, *, by_user: bool = False) -> Self:
-        """A record for each row, or for each row and user."""
-        if by_user and results.kind == "curve":
-            raise InputError("the archive holds the curve of one code, which has no users to tell apart")
-        rows, records = iter(results.user_rows if by_user else results.rows), []
-        for index, (settings, idle) in enumerate(zip(results.settings, _idle_keys(results), strict=True)):
-            swept = {key: results.rows[index][key] for key in results.axes}
-            active = {k: v for k, v in (settings | swept).items() if k not in idle and v is not None}
-            for _ in range(settings["network.users"] if by_user else 1):
-                row = next(rows)
-                own = active | ({USER: row[USER]} if by_user else {})
-                records.append(Record(row, own, results.tallies[index] is not None, index))
-        return cls(results.name, (*results.axes, *[USER] * by_user), tuple(records))
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return tuple(self.axes)
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [dict(record.columns) for record in self.records]
+
+    def theory_notes(self) -> list[str]:
+        """Why some rows have no `theory_rate`."""
+        return sorted({stream.theory_note for record in self.records for stream in record.streams} - {""})
+
+    def adding(self, columns: Iterable[Mapping[str, Any]]) -> Self:
+        """With more columns in each record."""
+        pairs = zip(self.records, columns, strict=True)
+        return replace(
+            self, records=[replace(each, columns={**each.columns, **more}) for each, more in pairs]
+        )
+
+    def by_user(self) -> Self:
+        """A record for each row and user."""
+        records = []
+        for record in self.records:
+            for user in range(1, record.stored.get("network.users", 1) + 1):
+                place = {key: record.columns[key] for key in self.axes} | {USER: user}
+                columns = place | record.columns | measured(record, user - 1)
+                records.append(replace(record, columns=columns, settings=record.settings | {USER: user}))
+        users = sorted({record.columns[USER] for record in records})
+        return replace(self, axes=self.axes | {USER: users}, records=records)
 
     def find_key(self, name: str) -> str:
         """The key that a user means: dotted, its last part alone, or a short name like `snr`."""
@@ -88,53 +87,83 @@ class Table:
 
     def where(self, wanted: Mapping[str, Any]) -> Self:
         """The records in which each key has the given value, or one of a list of values."""
-        records = self.records
-        for name, given in wanted.items():
-            key = self.find_key(name)
-            several = isinstance(given, Iterable) and not isinstance(given, str)
-            spellings = set(map(_spelling, given if several else [given]))
-            # A row keeps its place along a swept key even where that key has no effect on it.
-            values = [
-                _spelling(each.columns[key] if key in self.keys else value_of(each, key)) for each in records
-            ]
-            records = tuple(each for each, value in zip(records, values, strict=True) if value in spellings)
-            if not records:
-                present = ", ".join(list(dict.fromkeys(values))[:12])
-                raise InputError(
-                    f"no row has {key} = {' or '.join(sorted(spellings))}; the values are {present}"
-                )
-        return replace(self, records=records)
+        table = self
+        for name in sorted(wanted, key=_is_fingerprint):  # the latest of the rows that the others leave
+            given = wanted[name]
+            given = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+            if _is_fingerprint(name) and list(map(_spelling, given)) == ["latest"]:
+                table = table._latest()
+            else:
+                table = table._having(self.find_key(name), given)
+        return table
 
-    def varying(self) -> dict[str, list[Label]]:
+    def varying(self) -> Axes:
         """The swept keys that take several values here."""
         values = {key: dict.fromkeys(value_of(each, key) for each in self.records) for key in self.keys}
         return {key: list(found) for key, found in values.items() if len(found) > 1}
 
-
-def open_table(
-    results: Results | str | Path, where: Mapping[str, Any] | None, *, by_user: bool, keys: Sequence[Any] = ()
-) -> tuple[Results, Table]:
-    """The results, and those of their rows that `where` keeps. Naming the key `user` asks for each user."""
-    if not isinstance(where, Mapping | None):
-        raise InputError(
-            f"where must map keys to values, as in {{'scheme': 'blockwise'}}, not {shown(where)}"
+    def newest(self, records: Iterable[Record]) -> dict[str, str]:
+        """The newest result version of each part: the highest number, or else the last to enter."""
+        entered = {each: place for place, each in enumerate(self.axes.get(FINGERPRINT, ()))}
+        found = (
+            (int(version) if version.isdecimal() else -1, entered.get(record.fingerprint, 0), part, version)
+            for record in records
+            for part, version in record.versions.items()
         )
-    for key in keys:
-        if not isinstance(key, str | None):
-            raise InputError(f"an axis is named by a key, such as 'snr_db', not {shown(key)}")
-    results = results if isinstance(results, Results) else load(as_path(results, "results"))
-    by_user = bool(by_user) or any(str(key).strip().lower() == USER for key in (*keys, *(where or {})))
-    table = Table.of(results, by_user=by_user).where(where or {})
-    if not any(record.ran for record in table.records):
-        raise InputError("none of the points has run yet, so there is nothing to draw or read off")
-    return results, table
+        return {part: version for *_, part, version in sorted(found)}
+
+    def _having(self, key: str, given: list[Any]) -> Self:
+        # A row keeps its place along a swept key even where that key has no effect on it.
+        values = [each.columns[key] if key in self.axes else value_of(each, key) for each in self.records]
+        present = list(dict.fromkeys(values))
+        chosen = {value for each in given for value in _meant(each, present)}
+        if not chosen:
+            asked, known = (" or ".join(map(_spoken, given)), ", ".join(map(_spoken, present[:12])))
+            raise InputError(f"no row has {key} = {asked}; the values are {known}")
+        return self._keeping([r for r, value in zip(self.records, values, strict=True) if value in chosen])
+
+    def _latest(self) -> Self:
+        """Without the counts of older code. Fingerprints then tell no curves apart."""
+        records = [each for each in self.records if not format1.counted(each.versions)] or self.records
+        newest = self.newest(records).items()
+        kept = [record for record in records if record.versions.items() <= newest]
+        if not kept:
+            raise InputError(
+                "no row has the latest version of all its parts; choose a fingerprint by its hash"
+            )
+        if lost := len({each.point for each in self.records} - {each.point for each in kept}):
+            warnings.warn(f"{lost} point(s) have counts of older code only, and are left out", stacklevel=2)
+        table = self._keeping(kept)
+        return replace(table, axes={key: values for key, values in table.axes.items() if key != FINGERPRINT})
+
+    def _keeping(self, records: list[Record]) -> Self:
+        used = {(key, record.columns[key]) for record in records for key in self.axes}
+        axes = {key: [value for value in values if (key, value) in used] for key, values in self.axes.items()}
+        return replace(self, axes=axes, records=records)
+
+
+def conditions(given: Conditions, option: str) -> Mapping[str, Any]:
+    """The values that `where` or `baseline` allows for each key."""
+    if isinstance(given, Mapping):
+        return given
+    wanted: dict[str, list[str]] = {}
+    listed = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    for text in () if given is None else given if listed else [given]:  # type: ignore[union-attr]
+        if not isinstance(text, str) or "=" not in text:
+            raise InputError(
+                f"{option} must map keys to values, as in scheme=blockwise (KEY=VALUE), not {shown(text)}"
+            )
+        key, _, value = text.partition("=")
+        wanted.setdefault(key, []).append(value)
+    return wanted
 
 
 def value_of(record: Record, key: str) -> Label:
     """A record's value of any key. The offered rate, and M/D under a fixed t, are measured."""
-    if key == OFFERED or (key == MEMORY and "network.t" in record.settings):
-        return record.columns.get(key.rpartition(".")[2])
-    return _unwrapped(label(record.columns[key] if key in record.columns else record.settings.get(key)))
+    if key == MEMORY and "network.t" in record.settings:
+        return record.columns.get("memory_per_file")
+    value = label(record.columns[key] if key in record.columns else record.settings.get(key))
+    return value if key == LABEL else _unwrapped(value)
 
 
 def stands_for(x: str, key: str) -> bool:
@@ -144,19 +173,18 @@ def stands_for(x: str, key: str) -> bool:
     return x == key or {x, key} in _TWINS
 
 
-def _idle_keys(results: Results) -> list[set[str]]:
-    """For each row, the swept keys that have no effect on it: the same point runs for several values."""
-    idle: list[set[str]] = [set() for _ in results.rows]
-    for key in results.axes.keys() - {"fingerprint"}:
-        others = [other for other in results.axes if other != key]
-        lines = [
-            (point, *map(row.get, others))
-            for point, row in zip(results.point_keys, results.rows, strict=True)
-        ]
-        repeats = Counter(lines)
-        for keys, line in zip(idle, lines, strict=True):
-            keys.update([key] * (repeats[line] > 1))
-    return idle
+def _is_fingerprint(name: Any) -> bool:
+    return str(name).strip().lower() == FINGERPRINT
+
+
+def _meant(given: Any, present: list[Label]) -> list[Label]:
+    """The values that a user means: the same text, else another spelling, else a list with commas."""
+    if isinstance(given, str) and given in present:
+        return [given]
+    found = [value for value in present if _spelling(value) == _spelling(given)]
+    if found or not isinstance(given, str) or "," not in given or given.startswith("["):
+        return found
+    return [value for word in given.split(",") for value in _meant(word.strip(), present)]
 
 
 def _unwrapped(value: Label) -> Label:
@@ -168,6 +196,10 @@ def _unwrapped(value: Label) -> Label:
             return value
         return number if isinstance(number, int | float) else value
     return value
+
+
+def _spoken(value: Any) -> str:
+    return f"{value:.9g}" if isinstance(value, float) else str(_unwrapped(label(value)))
 
 
 def _spelling(value: Any) -> str:

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
 _UNRESOLVED = 3  # an upper bound this many times a computed estimate
 _ROUGH_RATE = 0.1
-_RELEASE = "release 0.1 counted this row, and"
 
 
 def caveats(counted: "Counted", row: dict[str, Any], user: int) -> list[str]:
@@ -21,7 +20,7 @@ def caveats(counted: "Counted", row: dict[str, Any], user: int) -> list[str]:
     found += [*_starved(counted, user), *_memory(counted), *_power(counted, row)]
     if skipped := counted.tally.osd_skipped[user]:
         found.append(f"{skipped / row['decodes']:.1%} of the decodes are too long for OSD, and had BP alone")
-    return found + list(_released(counted, row) if counted.released else ())
+    return found
 
 
 def _target(counted: "Counted", row: dict[str, Any], user: int) -> Iterator[str]:
@@ -84,21 +83,3 @@ def _power(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
     draws = min(tally.trials, tally.decodes[-1] / counted.settings["network.users"])
     if power and draws and row["mean_power"] > power * (1.03 + 4 / math.sqrt(draws)):
         yield f"the water level is rough: mean_power is {row['mean_power'] / power:.2f} times channel.power"
-
-
-def _released(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
-    """What release 0.1 could get wrong."""
-    settings, bler = counted.settings, row["bler"] or 0.0
-    ergodic = settings["delivery.scheme"] == "ergodic"
-    if counted.facts.computed and (
-        ergodic or (settings["channel.model"] != "static" and bler * row["blocks"] < 1000)
-    ):
-        yield f"{_RELEASE} could miss rare states: the error rate and its interval may be far too low"
-    if len(set(settings.get("channel.gains") or settings.get("channel.mean_gains") or ())) > 1:
-        yield f"{_RELEASE} took rate as the mean of unequal users, which the slowest queue may not sustain"
-    if "network.memory_per_file" in settings and "delivery.blocks" in settings:
-        yield f"{_RELEASE} could leave part of the caches empty"
-    if bler > 0.1 and settings.keys() & {"rate.epsilon", "rate.fraction"}:
-        yield f"{_RELEASE} did not check whether the rate rule asks for more than the code carries"
-    if settings.get("channel.power_control") == "waterfilling" and settings["channel.power"] < 1e-6:
-        yield f"{_RELEASE} had a rough water level at this power"

@@ -1,5 +1,7 @@
 """The units and descriptions of the columns that are not measures: settings, labels and overlays."""
 
+from collections.abc import Iterable
+
 from runs.archive.rows import CAVEAT, Column
 
 _RATE, _USES, _NUMBER, _WORDS = "bits per channel use", "channel uses", "1", ""
@@ -79,3 +81,8 @@ _KNOWN = {
 def described(name: str) -> Column:
     """What a column holds. A name that is not listed is the option of a user's own part."""
     return _KNOWN.get(name) or Column("", f"The setting {name}")
+
+
+def is_text(name: str, values: Iterable[object]) -> bool:
+    """Whether a column holds words, also while none of its rows has run."""
+    return name in ("method", "stop_reason", "caveat") or any(isinstance(value, str) for value in values)

@@ -8,6 +8,9 @@ from _cachelink.errors import InputError
 from runs.archive.sweep import Settings, Sweep
 
 Label = str | int | float | None
+Axes = dict[str, list[Label]]
+
+LABEL, FINGERPRINT = "label", "fingerprint"  # the axes of the cases, and of the code's versions
 
 # Each pair is two ways to write one thing.
 _SYNONYMS = ({"channel.power", "channel.snr_db"}, {"channel.ebn0_db", "channel.esn0_db"})
@@ -24,7 +27,7 @@ class GridCell(NamedTuple):
 class Grid(NamedTuple):
     """The axes of all sweeps, and their cells in the axes' order."""
 
-    axes: dict[str, list[Label]]
+    axes: Axes
     cells: list[GridCell]
 
 
@@ -33,7 +36,7 @@ def label(value: Any) -> Label:
     return json.dumps(value, separators=(",", ":")) if isinstance(value, list | dict) else value
 
 
-def differences(sweeps: Sequence[Sweep]) -> dict[str, list[Label]]:
+def differences(sweeps: Sequence[Sweep]) -> Axes:
     """The keys that no sweep has as an axis but on which the sweeps disagree, with their values."""
     swept = {key for sweep in sweeps for key in sweep.axes}
     swept = swept.union(*(pair for pair in _SYNONYMS if pair & swept))
@@ -50,7 +53,7 @@ def combine(sweeps: Sequence[Sweep]) -> Grid:
     if len({sweep.kind for sweep in sweeps}) > 1:
         raise InputError("error curves of single codes and experiments on the caching link share no table")
     keys = [*dict.fromkeys(key for sweep in sweeps for key in sweep.axes), *differences(sweeps)]
-    axes: dict[str, list[Label]] = {key: [] for key in keys}
+    axes: Axes = {key: [] for key in keys}
     cells: dict[tuple[Label, ...], GridCell] = {}
     for sweep in sweeps:
         own = []

@@ -6,7 +6,8 @@ Everything but the small attributes lies in checksummed chunks, so damage is not
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from functools import cache
@@ -18,8 +19,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _cachelink.errors import InputError
+from runs.archive import format1
+from runs.archive.columns import is_text
 from runs.archive.contents import Contents
-from runs.archive.stream import FAILURES, SOURCES, Stream, StreamKey
+from runs.archive.rows import Column
+from runs.archive.stream import FAILURES, Stream, StreamKey
 from runs.archive.sweep import StoredCell, Sweep
 from runs.counts.facts import LinkFacts
 from runs.counts.tally import Tally
@@ -30,7 +34,6 @@ FILTERS = {"compression": "gzip", "compression_opts": 1, "fletcher32": True}
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DESCRIBED = ("kind", "name", "seed", "fingerprint", "versions", "axes", "given", "fixed", "common")
-_JSON = ("notes", "versions", "tuning", "sample")
 _BY_USER = [f.name for f in fields(Tally) if np.shape(getattr(Tally.zero(0), f.name)) == (1,)]
 _TOTALS = [f.name for f in fields(Tally) if f.name not in _BY_USER]
 
@@ -86,6 +89,20 @@ def write_streams(file: h5py.File, streams: Sequence[Stream]) -> None:
     _write_columns(file.create_group("resume"), {"stream": numbers} | _tally_columns([s.whole for s in cut]))
 
 
+def write_table(file: h5py.File, rows: Sequence[Mapping[str, Any]], columns: Mapping[str, Column]) -> None:
+    """Add the group `results/`: the table as plain columns, for any program that reads HDF5."""
+    group = file.create_group("results", track_order=True)
+    for name in rows[0]:
+        values: Any = [row[name] for row in rows]
+        if is_text(name, values):
+            values = _texts(["" if value is None else str(value) for value in values])
+        else:  # counts too: they may be missing, and MATLAB would round the ratio of two integers
+            values = np.array(values, np.float64)
+        # Users name the options of their own parts, and to HDF5 a slash means a group.
+        safe = re.sub(r"[/%\0]|^\.$", lambda match: f"%{ord(match[0]):02X}", name)
+        group.create_dataset(safe, data=values, **FILTERS).attrs.update(columns[name]._asdict())
+
+
 def read_contents(file: h5py.File) -> Contents:
     """All but the trace."""
     experiments = file["experiments"]
@@ -98,21 +115,20 @@ def read_contents(file: h5py.File) -> Contents:
             counts[name][row].decode() for name in ("point", "fingerprint", "method", "stop_reason")
         )
         key = StreamKey(point, int(counts["seed"][row]), fingerprint)
-        kept = {name: json.loads(counts[name][row]) for name in _JSON if name in counts}  # not in format 1
+        kept = format1.stream_fields(fingerprint)
+        kept |= {name: json.loads(counts[name][row]) for name in kept if name in counts}
         sizes = (int(counts[name][row]) for name in ("blocks_per_trial", "trials_per_batch"))
         streams[key] = Stream(
             key=key,
             tally=tally,
             whole=whole.get(int(counts["stream"][row]), tally),
             batches=int(counts["batches"][row]),
-            link=LinkFacts.from_json(method, next(sizes), next(sizes), kept.get("notes", {})),
+            link=LinkFacts.from_json(method, next(sizes), next(sizes), kept.pop("notes")),
             stop_reason=reason,
             failures=tuple(tuple(at) for at in counts["failures"][row].tolist() if at[0] >= 0),
             theory_rate=None if math.isnan(rate := float(counts["theory_rate"][row])) else rate,
             theory_note=counts["theory_note"][row].decode(),
-            versions=kept.get("versions", {SOURCES: fingerprint}),
-            tuning=kept.get("tuning"),
-            sample=kept.get("sample"),
+            **kept,
         )
     return Contents(sweeps, streams)
 
@@ -135,11 +151,11 @@ def _write_sweep(group: h5py.Group, sweep: Sweep, attachments: h5py.Group) -> No
             _write_columns(attachments, {digest: np.frombuffer(sweep.attachments[name], np.uint8)})
     description = {name: getattr(sweep, name) for name in _DESCRIBED} | {"attachments": digests}
     parts = {"toml": sweep.toml, "description": json.dumps(description), "cells": json.dumps(sweep.cells)}
-    _write_columns(group, {name: texts([text]) for name, text in parts.items()})
+    _write_columns(group, {name: _texts([text]) for name, text in parts.items()})
 
 
 def _read_sweep(group: h5py.Group, attachments: h5py.Group) -> Sweep:
-    description = {"kind": "link"} | json.loads(group["description"][0])  # format 1 had no curves
+    description = format1.DESCRIPTION | json.loads(group["description"][0])
     return Sweep(
         **{name: description[name] for name in _DESCRIBED},
         toml=group["toml"][0].decode(),
@@ -157,21 +173,21 @@ def _stream_columns(streams: Sequence[Stream]) -> Columns:
             failures[row, : len(stream.failures)] = stream.failures
     return {
         "stream": np.array([s.key.number() for s in streams], np.int64),
-        "point": texts([s.key.point for s in streams]),
+        "point": _texts([s.key.point for s in streams]),
         "seed": np.array([s.key.seed for s in streams], np.uint64),
-        "fingerprint": texts([s.key.fingerprint for s in streams]),
-        "versions": texts([json.dumps(s.versions) for s in streams]),
-        "method": texts([s.link.method for s in streams]),
-        "notes": texts([json.dumps(s.link.to_json()) for s in streams]),
-        "tuning": texts([json.dumps(s.tuning) for s in streams]),
-        "sample": texts([json.dumps(s.sample) for s in streams]),
+        "fingerprint": _texts([s.key.fingerprint for s in streams]),
+        "versions": _texts([json.dumps(s.versions) for s in streams]),
+        "method": _texts([s.link.method for s in streams]),
+        "notes": _texts([json.dumps(s.link.to_json()) for s in streams]),
+        "tuning": _texts([json.dumps(s.tuning) for s in streams]),
+        "sample": _texts([json.dumps(s.sample) for s in streams]),
         "blocks_per_trial": np.array([s.link.blocks_per_trial for s in streams], np.int64),
         "trials_per_batch": np.array([s.link.trials_per_batch for s in streams], np.int64),
         "batches": np.array([s.batches for s in streams], np.int64),
-        "stop_reason": texts([s.stop_reason for s in streams]),
+        "stop_reason": _texts([s.stop_reason for s in streams]),
         "failures": failures,
         "theory_rate": np.array([math.nan if s.theory_rate is None else s.theory_rate for s in streams]),
-        "theory_note": texts([s.theory_note for s in streams]),
+        "theory_note": _texts([s.theory_note for s in streams]),
     } | _tally_columns([s.tally for s in streams])
 
 
@@ -207,7 +223,7 @@ def _write_columns(group: h5py.Group, columns: Columns) -> None:
         group.create_dataset(name, data=values, **(FILTERS if values.size else {}))
 
 
-def texts(values: Sequence[str]) -> NDArray[np.bytes_]:
+def _texts(values: Sequence[str]) -> NDArray[np.bytes_]:
     """UTF-8 at a fixed length: strings of variable length lie in a heap that has no checksum.
 
     The type says ASCII, because Octave's `load` gives up on a file at the first string that says UTF-8.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from runs.archive.caveats import caveats
 from runs.counts.facts import LinkFacts
-from runs.counts.intervals import Interval, bler_interval, file_error_interval, rate_interval
+from runs.counts.intervals import Interval, bler_interval, file_error_interval
 from runs.counts.sustained import memory_interval, sustained_rate
 from runs.counts.tally import Tally
 
@@ -60,7 +60,6 @@ class Counted(NamedTuple):
     tally: Tally  # of at least one trial
     facts: LinkFacts
     settings: dict[str, Any]
-    released: bool = False  # counted by version 0.1.0, which kept no facts but the method
 
 
 def measures(counted: Counted, user: int = -1) -> Measures:
@@ -89,23 +88,6 @@ def _block_measures(counted: Counted, user: int) -> Measures:
         "mean_bits": _ratio(tally.bits[user], tally.decodes[user]),
         "mean_iterations": _ratio(tally.iterations[user], tally.decodes[user]) or None,
         "memory_per_file": memory_interval(tally, counted.facts).value if counted.facts.phases else None,
-    } | (_released_measures(counted, user) if counted.released else {})
-
-
-def _released_measures(counted: Counted, user: int) -> Measures:
-    """What follows from the counts of release 0.1, whose rate was K/(K − t) times the throughput."""
-    tally, settings = counted.tally, counted.settings
-    users, t, whole_files = (
-        settings["network.users"],
-        settings.get("network.t"),
-        "delivery.blocks" in settings,
-    )
-    if t is None:
-        return {} if whole_files else {"throughput": None}
-    file_bits = tally.missing_bits[-1] * users / (users - t) if whole_files else tally.credit[-1]
-    return {
-        "throughput": rate_interval(tally, user).value * (users - t) / users,
-        "memory_per_file": float(t / users * file_bits / users / tally.channel_uses),
     }
 
 

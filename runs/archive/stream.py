@@ -11,7 +11,6 @@ FAILURES = 16  # failed trials kept for `replay`
 UNFINISHED = "unfinished"
 SKIPPED = "skipped"
 OUT_OF_TIME = "seconds"
-SOURCES = "sources of 0.1"  # format 1 knew one version for all code: a hash of its sources
 
 
 class StreamKey(NamedTuple):
@@ -53,11 +52,6 @@ class Stream:
         """The stream before its first trial."""
         zero = Tally.zero(users)
         return cls(key, zero, zero, versions=versions)
-
-    @property
-    def released(self) -> bool:
-        """Whether release 0.1 counted it."""
-        return SOURCES in self.versions
 
     @property
     def has_theory(self) -> bool:

@@ -15,11 +15,18 @@ from _cachelink.checks import as_path
 from _cachelink.errors import InputError
 from runs.archive.contents import Contents
 from runs.archive.disk import HeldOpen, Sink, put_in_place, sync
-from runs.archive.layout import VERSION, is_hdf5, opened, read_contents, write_streams, write_sweeps
+from runs.archive.layout import (
+    VERSION,
+    is_hdf5,
+    opened,
+    read_contents,
+    write_streams,
+    write_sweeps,
+    write_table,
+)
 from runs.archive.lock import locked
-from runs.archive.results import Results
+from runs.archive.records import descriptions, tabulate, unswept
 from runs.archive.sweep import Sweep
-from runs.archive.table import write_table
 from runs.archive.trace import SPOOL_BYTES, Rows, packed, read_spool, read_trace, spool_path, write_trace
 
 _LIBVER = ("v110", "v110")  # the oldest HDF5 format in which all metadata have checksums
@@ -48,9 +55,9 @@ class Store:
         """Hold these contents and this trace instead."""
         self.contents, self._trace = contents, list(trace())
 
-    def results(self) -> Results:
-        """What is held now."""
-        return Results(self.contents, self._trace.copy)
+    def trace(self) -> Iterable[Rows]:
+        """The trace, in pieces."""
+        return self._trace
 
 
 class Writer(Store):
@@ -105,8 +112,8 @@ class Writer(Store):
                 self._spool.unlink()
             self._spooled, self._left_spool = None, False
 
-    def results(self) -> Results:
-        return Results(self.contents, partial(read_trace, self._path))
+    def trace(self) -> Iterable[Rows]:
+        return read_trace(self._path)
 
     def _state(self) -> object:
         return list(self.contents.sweeps), {
@@ -147,8 +154,9 @@ class Writer(Store):
         image = io.BytesIO(self._head[1])
         with h5py.File(image, "r+", libver=_LIBVER) as file:
             write_streams(file, list(self.contents.streams.values()))
-            results = self.results()
-            write_table(file, results.table(settings=True), results.columns)
+            axes, records = tabulate(self.contents)
+            rows = [each.columns | more for each, more in zip(records, unswept(records, axes), strict=True)]
+            write_table(file, rows, descriptions(records, self.contents.sweeps[-1].kind))
             if spooled:
                 file.attrs[SPOOL_BYTES] = spooled
         return image.getvalue()

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from _cachelink.errors import InputError
-from runs.archive.results import Results
+from runs.analysis.results import Results
 from runs.archive.sweep import Sweep
 from runs.archive.writer import Store, open_store
 from runs.campaign.job import Job
@@ -90,7 +90,7 @@ def run_on(
                 f"rule. {way}; a larger stop.seconds gives it more time",
                 stacklevel=3,
             )
-        return store.results()
+        return Results(store.contents, store.trace)
 
 
 class Coordinator:

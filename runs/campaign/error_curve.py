@@ -18,6 +18,7 @@ from _cachelink.ranges import parse_numbers, write_ranges
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.files import Columns, MatrixLike, as_parity_check, matrix_text
 from phy.constellation import ALL_NAMES, Constellation, as_points, parse_points, usual_name
+from runs.archive.curve_rows import measures
 from runs.archive.rows import Counted
 from runs.campaign.cluster import ClusterPool
 from runs.campaign.coordinator import run_on
@@ -26,7 +27,6 @@ from runs.campaign.job import Job
 from runs.campaign.pool import ThreadPool, checked_workers
 from runs.campaign.progress import Bar, Watcher, waiting
 from runs.curve.codes import CurveCode, Matrix, Nr, Polar, Settings, chain_of
-from runs.curve.rows import measures
 
 MAX_DB = 100
 MAX_POINTS = 10_000

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from _cachelink.checks import as_path
+from runs.analysis.results import Results
 from runs.archive.layout import is_hdf5, opened, read_contents
-from runs.archive.results import Results
 from runs.campaign.cluster import ClusterPool
 from runs.campaign.coordinator import Campaign, run_on
 from runs.campaign.links import LinkCampaign

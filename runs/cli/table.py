@@ -1,6 +1,5 @@
 """Tables on standard output, for people or as CSV."""
 
-import math
 import shutil
 import sys
 import textwrap
@@ -10,7 +9,9 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from runs.archive.csvfile import Row, columns_of, write_csv
+from runs.analysis.export import Row, columns_of, format_value, printable, write_csv
+from runs.analysis.report import report
+from runs.analysis.table import Table
 
 
 def print_table(
@@ -44,6 +45,17 @@ def print_table(
         print(_wrapped(note))
 
 
+def print_results(table: Table, *, csv: bool = False) -> None:
+    """Print every column of an archive's rows as CSV, or the main ones for people."""
+    if csv:
+        print_table(table.rows(), csv=True)
+        return
+    for index, (lines, keys, notes) in enumerate(report(table)):
+        if index:
+            print()
+        print_table(lines, notes=notes, keys=keys)
+
+
 def terminal_width() -> int:
     """In columns; 100 where the output is no terminal."""
     return shutil.get_terminal_size((100, 24)).columns
@@ -69,7 +81,7 @@ def _columns(rows: Sequence[Row]) -> dict[str, list[str]]:
     """Each column's name and values at one width, with words to the left and numbers to the right."""
     columns = {}
     for name in columns_of(rows):
-        texts = [_printable(name), *(format_value(row.get(name)) for row in rows)]
+        texts = [printable(name), *(format_value(row.get(name)) for row in rows)]
         width = max(map(cell_len, texts))
         words = all(isinstance(row.get(name), str | None) for row in rows)
         pads = [" " * (width - cell_len(text)) for text in texts]
@@ -83,22 +95,4 @@ def _heading(row: Row, keys: Sequence[str]) -> str:
 
 
 def _wrapped(text: str) -> str:
-    return textwrap.fill(_printable(text), terminal_width(), break_long_words=False, break_on_hyphens=False)
-
-
-def format_value(value: object, digits: int = 4) -> str:
-    """A value as people read it.
-
-    >>> [format_value(x) for x in (12345, 0.012345, 3e-9, 54321.5, None)]
-    ['12345', '0.01235', '3e-09', '54322', '-']
-    """
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    if isinstance(value, float):
-        return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
-    return _printable(str(value))
-
-
-def _printable(text: str) -> str:
-    """Without control characters, which a terminal would obey."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+    return textwrap.fill(printable(text), terminal_width(), break_long_words=False, break_on_hyphens=False)

@@ -1,7 +1,7 @@
 """Finite-length references for a point's block error rate, on the link's own states, sizes and weights."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -17,10 +17,7 @@ from runs.counts.intervals import bler_interval
 from runs.counts.tally import Tally
 from runs.link.link import build_link
 from runs.settings.point import Point
-from runs.theory.finite import converse_covers, reference_codebook
-
-if TYPE_CHECKING:
-    from runs.archive.results import Results
+from runs.theory.finite import reference_codebook
 
 _WIDTH, _WIDEST = 0.05, 0.5  # relative half widths: the run ends at the first, and the second is unresolved
 _MOST_BLOCKS = 1 << 17
@@ -70,21 +67,3 @@ def error_reference(
     if not tally.decodes[-1]:
         raise InputError("nothing is sent at this point")
     return found.value if found.relative_width() < _WIDEST else None
-
-
-def row_reference(results: "Results", row: int, kind: str) -> float | None:
-    """The reference for a row of an archive."""
-    point, counted, tally = results.points[row], results.rows[row], results.tallies[row]
-    trials = tally.trials if tally and counted["method"] == "ensemble" else None
-    value = error_reference(
-        point, kind, results.tunings[row], seed=results.seeds[row][0] if trials else 1, trials=trials
-    )
-    # Both are estimates. Where their noise has swapped them, the lower one is as good a lower bound.
-    if (
-        value
-        and kind == "converse"
-        and converse_covers(point)
-        and 0 < (counted["bler"] or 0) < value <= counted["bler_high"]
-    ):
-        return float(counted["bler"])
-    return value

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from _cachelink.arrays import Floats
 from runs.analysis.curves import Curve, spelt
-from runs.analysis.table import Record
+from runs.archive.records import Record
 from runs.plots.styles import Look
 from runs.plots.text import announce, literal
 

@@ -14,7 +14,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from _cachelink.arrays import Floats
 from runs.analysis.curves import Curve, Identity, logarithmic, numeric, spelt, unevenness
 from runs.analysis.quantities import QUANTITIES, Quantity
-from runs.analysis.table import MEMORY, OFFERED, Record
+from runs.analysis.table import MEMORY, OFFERED
+from runs.archive.records import Record
 from runs.plots.caveats import Caveats
 from runs.plots.labels import axis_label, describe, value_label
 from runs.plots.page import Entries, label_axes, sample

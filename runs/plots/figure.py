@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,8 +18,9 @@ from _cachelink.errors import InputError
 from runs.analysis.crossings import read_off
 from runs.analysis.curves import Curve, curves_of, default_x, numeric, spelt
 from runs.analysis.quantities import QUANTITIES, Quantity, other_columns
-from runs.analysis.table import MEMORY, OFFERED, USER, Record, Table, open_table, stands_for
-from runs.archive.results import Results
+from runs.analysis.results import Results, open_table
+from runs.analysis.table import MEMORY, OFFERED, USER, Conditions, Table, stands_for
+from runs.archive.records import Record
 from runs.plots.caveats import Caveats
 from runs.plots.drawing import Drawing
 from runs.plots.labels import axis_label, describe, title_of
@@ -41,7 +41,7 @@ def plot(
     x: str | None = None,
     y: str | Sequence[str] = (),
     overlay: str | Sequence[str] = (),
-    where: Mapping[str, Any] | None = None,
+    where: Conditions = None,
     by_user: bool = False,
     floor: float | None = None,
     caveats: bool = True,
@@ -138,7 +138,7 @@ def plot_crossings(
     x: str | None = None,
     y: str = "bler",
     against: str | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Conditions = None,
     by_user: bool = False,
     caveats: bool = True,
     title: str | None = None,
@@ -187,7 +187,9 @@ def plot_crossings(
         for index in np.flatnonzero(np.isnan(quantity.values(curve.records)[0])):
             gap, point = curve.records[index], spelt((*curve.identity, (key, curve.x[index])))
             announce(f"no crossing is drawn at {point}: {gap.caveats[0]}")
-            curve.records[index] = replace(gap, columns={**gap.columns, "caveat": ""}, ran=False)  # no ring
+            curve.records[index] = replace(
+                gap, columns={**gap.columns, "caveat": "", "method": ""}
+            )  # no ring
 
     def draw(drawing: Drawing, axes: Sequence[Axes]) -> Entries:
         (panel,), lines = axes, Entries()

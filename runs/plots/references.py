@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from _cachelink.arrays import Floats
 from _cachelink.errors import InputError
+from runs.analysis.results import Results
 from runs.analysis.table import MEMORY, USER
-from runs.archive.results import Results
 from runs.plots.drawing import Drawing
 from runs.plots.labels import value_label
 from runs.plots.page import Entries, sample

@@ -79,7 +79,7 @@ def run_here(monkeypatch):
 @pytest.fixture
 def run_once(run_here, tmp_path_factory):
     """`run_here`, for a sweep that many tests read. Each gets results of its own, which it may change."""
-    from runs.archive.results import load
+    from runs.analysis.results import load
 
     def run_once(*arguments):
         path = tmp_path_factory.getbasetemp() / f"once-{hash(repr(arguments))}.h5"

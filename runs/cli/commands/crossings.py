@@ -16,7 +16,6 @@ from runs.cli.figure_options import (
     Where,
     Width,
     check_apart,
-    conditions,
 )
 
 
@@ -48,7 +47,7 @@ def command(
     Each crossing has a 95% interval. Nothing is extrapolated beyond the sweep.
     """
     from runs.analysis.crossings import crossings
-    from runs.archive.results import load
+    from runs.analysis.results import load
     from runs.cli.table import print_table
 
     try:
@@ -58,7 +57,7 @@ def command(
     figure: dict[str, Any] = {"against": against, "title": title, "width": width, "height": height}
     if output is None and (given := [name for name, value in figure.items() if value is not None]):
         raise InputError(f"--{given[0]} belongs to the figure, which needs --output")
-    results, choice = load(archive), dict[str, Any](x=x, y=y, where=conditions(where), by_user=by_user)
+    results, choice = load(archive), dict[str, Any](x=x, y=y, where=where, by_user=by_user)
     rows = crossings(results, levels, **choice)
     if csv:
         print_table(rows, csv=True)
@@ -73,28 +72,25 @@ def command(
 
 
 def _print_for_people(rows: list[dict[str, Any]]) -> None:
-    from runs.cli.report import number_caveats
+    from runs.analysis.report import number_caveats, short_names
     from runs.cli.table import print_table
 
     names = list(rows[0])
     read = [name for name in names if f"{name}_low" in names]  # the crossing, then the rate there
     keys = names[: names.index(read[0])]
     main = read[-1] if read[0] == "offered_rate" else read[0]
+    short = short_names([*keys, main])
     marks, notes = number_caveats(rows)
     lines = [
-        {_short(key): row[key] for key in (*keys, main)}
+        {short[key]: row[key] for key in (*keys, main)}
         | {"95% interval": _interval(row[f"{main}_low"], row[f"{main}_high"])}
         | {name: row[name] for name in read if name != main}
         | {"method": row["method"] and row["method"].replace("ensemble", "computed")}
         | ({"caveat": mark} if notes else {})
         for row, mark in zip(rows, marks, strict=True)
     ]
-    print_table(lines, notes=notes, keys=[_short(key) for key in keys[:-1]])
+    print_table(lines, notes=notes, keys=[short[key] for key in keys[:-1]])
 
 
 def _interval(*ends: float | None) -> str:
     return "..".join("?" if end is None else f"{end:.4g}" for end in ends) if ends != (None, None) else "-"
-
-
-def _short(key: str) -> str:
-    return "T_s" if key == "channel.block_length" else key.rpartition(".")[2]

@@ -123,7 +123,7 @@ def command(
 
 
 def _print(rows: list[dict[str, Any]], csv: bool, unused: str) -> None:
-    from runs.cli.report import number_caveats
+    from runs.analysis.report import number_caveats
     from runs.cli.table import print_table
 
     if csv:

@@ -15,8 +15,8 @@ def command(
     ],
 ) -> None:
     """Join archives, counting shared batches once."""
-    from runs.archive.merging import merge
-    from runs.cli.report import print_results
+    from runs.analysis.results import merge, select
+    from runs.cli.table import print_results
 
-    print_results(merge(archives, output=output))
+    print_results(select(merge(archives, output=output)))
     print(f"saved {output}", file=sys.stderr)

@@ -15,7 +15,6 @@ from runs.cli.figure_options import (
     Where,
     Width,
     check_apart,
-    conditions,
 )
 from runs.cli.plugins import Plugins, load_plugins
 
@@ -73,7 +72,7 @@ def command(
         x=x,
         y=",".join(y or ()),
         overlay=",".join(overlay or ()),
-        where=conditions(where),
+        where=where,
         by_user=by_user,
         floor=floor,
         caveats=not no_caveats,

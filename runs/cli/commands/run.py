@@ -38,9 +38,10 @@ def command(
     plugins: Plugins = None,
 ) -> None:
     """Run an experiment, save its counts and print a table."""
+    from runs.analysis.results import select
     from runs.archive.layout import is_hdf5
     from runs.campaign.run import run
-    from runs.cli.report import print_results
+    from runs.cli.table import print_results
 
     load_plugins(plugins)
     if output is None:
@@ -52,5 +53,5 @@ def command(
     except KeyboardInterrupt:
         print("interrupted; the same command resumes the run", file=sys.stderr)
         raise typer.Exit(130) from None
-    print_results(results)
+    print_results(select(results))
     print(f"saved {output}", file=sys.stderr)

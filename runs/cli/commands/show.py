@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from runs.cli.figure_options import Where
 from runs.cli.plugins import Plugins, load_plugins
 
 
@@ -21,12 +22,14 @@ def command(
         list[str] | None,
         typer.Option("--overlay", metavar="NAME", help="Add a reference: normal or converse. Repeatable."),
     ] = None,
+    where: Where = None,
     plugins: Plugins = None,
 ) -> None:
     """Print an archive's results."""
-    from runs.archive.results import load
-    from runs.cli.report import print_results
+    from runs.analysis.results import load, select
+    from runs.cli.table import print_results
 
     load_plugins(plugins)  # only an overlay needs a user's part
     names = [name for given in overlays or () for name in given.split(",")]
-    print_results(load(archive), csv=csv, by_user=by_user, settings=settings, overlays=names)
+    table = select(load(archive), by_user=by_user, settings=settings, overlays=names, where=where)
+    print_results(table, csv=csv)

@@ -8,6 +8,7 @@ import pytest
 
 import runs
 from benchmarks.point import run_point
+from runs.archive.format1 import amended
 from runs.archive.rows import Counted, measures
 from runs.counts.facts import LinkFacts
 from runs.experiment.experiment import load_experiment
@@ -52,7 +53,8 @@ def test_released_rows_keep_their_numbers_and_get_a_caveat(keys, text):
     experiment = load_experiment({}, keys)
     tally = run_point(experiment)["tally"]
     old = replace(tally, queue_credit=0 * tally.queue_credit, errors_margin=0 * tally.errors_margin)
-    row = measures(Counted(old, LinkFacts("ensemble"), experiment.points[0].settings(), released=True))
+    counts = Counted(old, LinkFacts("ensemble"), experiment.points[0].settings())
+    row = amended(counts, measures(counts), -1)
     assert row["rate"] == pytest.approx(tally.credit[-1] / tally.channel_uses / (len(tally.credit) - 1))
     assert text in row["caveat"] if text else row["caveat"] == ""
 

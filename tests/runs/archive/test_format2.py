@@ -1,8 +1,12 @@
-"""format2.h5 and format2-curve.h5 must open forever: never write them again.
+"""The archives format2*.h5 must open forever: never write them again.
 
-The first is a traced sweep over two keys with a tuning. The second has a punctured matrix and given points.
+format2.h5 is a traced sweep over two keys with a tuning. format2-curve.h5 has a punctured matrix and given
+points. Commit e75f5ee wrote format2-features.h5, and its rows as format2-features.csv. It merges runs with
+unequal gains, imperfect knowledge at a target, correlation, whole files, queue-aware scheduling, a measured
+channel, and the rate rule of format2_part.py.
 """
 
+import csv
 import sys
 from pathlib import Path
 
@@ -11,6 +15,7 @@ import pytest
 import runs
 
 LINK, CURVE = (Path(__file__).with_name(name) for name in ("format2.h5", "format2-curve.h5"))
+FEATURES = LINK.with_name("format2-features.h5")
 
 
 def test_they_open_whole_without_the_schema(monkeypatch):
@@ -29,8 +34,30 @@ def test_they_open_whole_without_the_schema(monkeypatch):
 
 
 def test_they_carry_their_experiments_and_can_be_written_again(run_here, tmp_path):
-    for path in (LINK, CURVE):
+    for path in (LINK, CURVE, FEATURES):
         runs.merge([path], output=tmp_path / path.name)
         assert runs.load(tmp_path / path.name).user_rows == runs.load(path).user_rows
     assert [point.channel.block_length for point in runs.load(LINK).points] == [16, 32, 16, 32]
     assert run_here(CURVE).settings == runs.load(CURVE).settings
+
+
+def test_released_rows_keep_their_values():
+    """A later release may add columns and caveats."""
+    with open(FEATURES.with_suffix(".csv"), newline="") as file:
+        released = list(csv.DictReader(file))
+    for old, row in zip(released, runs.load(FEATURES).rows, strict=True):
+        assert bool(row["caveat"]) >= bool(old.pop("caveat"))
+        for name, text in old.items():
+            if isinstance(row[name], float):
+                assert row[name] == pytest.approx(float(text), rel=1e-9), name
+            else:
+                assert ("" if row[name] is None else str(row[name])) == text, name
+
+
+def test_released_experiments_name_the_same_points_today(start_python):
+    script = (
+        "import runs, sys; runs.load_plugin(sys.argv[1]); results = runs.load(sys.argv[2]);"
+        "assert [point.key for point in results.points] == results.point_keys"
+    )
+    process = start_python("-c", script, LINK.with_name("format2_part.py"), FEATURES)
+    assert (process.communicate()[1], process.returncode) == ("", 0)

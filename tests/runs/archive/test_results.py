@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import runs
+from runs.analysis.results import Results
 from runs.archive.contents import Contents
-from runs.archive.results import Results
 from runs.archive.sweep import Sweep
 from runs.link.link import build_link
 

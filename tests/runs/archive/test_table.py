@@ -10,12 +10,13 @@ import pytest
 
 import runs
 from _cachelink.errors import InputError
+from runs.analysis.results import select
 from runs.archive.columns import described
+from runs.archive.layout import write_table
 from runs.archive.rows import Column
-from runs.archive.table import write_table
 from runs.archive.writer import Writer, open_store
-from runs.cli.report import print_results
-from runs.link.overlays import row_reference
+from runs.cli.table import print_results
+from runs.link.overlays import error_reference
 from runs.parts.schema import DEFAULTS
 from runs.settings.point import POINT_SECTIONS
 
@@ -92,7 +93,7 @@ def test_the_csv_can_have_the_settings_and_overlays(run_here, tiny, tmp_path):
         rows = list(csv.DictReader(file))
     assert [row["channel.block_length"] for row in rows] == ["2", "2"]
     assert [float(row["normal_bler"]) for row in rows] == [
-        row_reference(results, row, "normal") for row in range(len(results.rows))
+        error_reference(point, "normal") for point in results.points
     ]
     for options, message in (
         ({"overlays": "exact"}, "overlay"),
@@ -109,13 +110,13 @@ def test_caveats_are_stored_and_become_footnotes(run_here, tiny, tmp_path, capsy
     run_here(tiny, "channel.snr_db=[0,3,6]", output=path)
     with open_store(path) as store:
         streams = {key.point: stream for key, stream in store.contents.streams.items()}
-        for point, caveats in zip(store.results().point_keys, (["a <b>"], [], ["a <b>", "c"]), strict=True):
+        for point, caveats in zip(runs.load(path).point_keys, (["a <b>"], [], ["a <b>", "c"]), strict=True):
             link = streams[point].link
             link = replace(link, caveats=tuple(caveats))
             store.contents.streams[streams[point].key] = replace(streams[point], link=link)
         store.replace(store.contents, list)
     assert [row["caveat"] for row in stored(path)] == ["a <b>", None, "a <b>; c"]
-    print_results(runs.load(path))
+    print_results(select(runs.load(path)))
     lines = capsys.readouterr().out.splitlines()
     assert [line.split()[-1] for line in lines[:4]] == ["caveat", "[1]", "errors", "[1,2]"]
     assert lines[-2:] == ["[1] a <b>", "[2] c"]

@@ -10,8 +10,9 @@ from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.matrix import ParityCheck
 from coding.ldpc.nr.graphs import base_matrix
 from phy.noise import derive
+from runs.analysis.results import select
 from runs.campaign.error_curve import Interrupted, error_curve
-from runs.cli.report import print_results
+from runs.cli.table import print_results
 from runs.curve.chain import Chain
 
 CODE = (64, 128)
@@ -79,7 +80,7 @@ def test_merging_adds_seeds_and_sets_codes_side_by_side(tmp_path, capsys):
     assert column(results.rows[1::2], "blocks") == [
         a["blocks"] + b["blocks"] for a, b in zip(one, two, strict=True)
     ]
-    print_results(results)
+    print_results(select(results))
     assert "frames" in capsys.readouterr().out
     runs.plot(tmp_path / "all.h5", output=tmp_path / "all.png")
     assert (tmp_path / "all.png").stat().st_size > 5000

@@ -6,7 +6,7 @@ import pytest
 from scipy import io
 
 from _cachelink.errors import InputError
-from runs.archive.results import load
+from runs.analysis.results import load
 from runs.experiment.experiment import load_experiment
 from runs.experiment.notices import notices
 

@@ -323,14 +323,14 @@ def test_an_unresolved_overlay_point_is_left_out(sweep, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:caveat")
 def test_overlays_beside_pilots_say_that_they_know_the_channel(run_here):
-    from runs.cli.report import _notes
-
     keys = "channel.pilots=4", "channel.snr_db=0,3", "channel.block_length=32", "rate.bits=32"
     results = run_here(
         {"code": {"family": "random", "decoder": "ensemble"}, "stop": {"max_blocks": 200}}, *keys
     )
     assert "converse ($h$ known)" in legend(plot(results, y="bler", overlay="converse"))
-    assert "with h known" in " ".join(_notes(results, [row | {"normal_bler": 0.1} for row in results.rows]))
+    for row in results.rows:
+        row["normal_bler"] = 0.1
+    assert "with h known" in results._repr_html_()
 
 
 def test_merged_curves_of_single_codes_are_drawn_and_read_off(run_here, tmp_path):

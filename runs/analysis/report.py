@@ -5,9 +5,11 @@ from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
-from runs.archive.results import Results, fingerprint_history
+from runs.analysis.export import format_value
+from runs.analysis.table import USER, Table
+from runs.archive import format1
+from runs.archive.grid import FINGERPRINT, LABEL
 from runs.archive.stream import OUT_OF_TIME
-from runs.cli.table import format_value, print_table
 
 Row = dict[str, Any]
 
@@ -26,38 +28,40 @@ _NOTEBOOK_ROWS = 60
 _LONGEST = 48  # letters of a setting, such as a list of punctured columns
 
 
-class _Table(NamedTuple):
+class Lines(NamedTuple):
+    """A table as people see it."""
+
     lines: list[Row]
     keys: list[str]  # the columns by which the lines are ordered
     notes: list[str]
 
 
-def print_results(
-    results: Results,
-    *,
-    csv: bool = False,
-    by_user: bool = False,
-    settings: bool = False,
-    overlays: Sequence[str] = (),
-) -> None:
-    """Print every column as CSV, or the main ones for people. The options are those of `Results.table`."""
-    if csv:
-        print_table(results.table(by_user=by_user, settings=settings, overlays=overlays), csv=True)
-        return
-    for index, table in enumerate(_tables(results, by_user, settings, overlays)):
-        if index:
-            print()
-        print_table(table.lines, notes=table.notes, keys=table.keys)
+def report(table: Table) -> list[Lines]:
+    """The main columns of the rows, and those of whole files in a second table."""
+    # The slowest axes may become headings: those with the fewest values, and words before numbers.
+    values = table.axes
+    axes = sorted(values, key=lambda a: (a == USER, len(values[a]), not isinstance(values[a][0], str)))
+    ranks = {axis: {value: rank for rank, value in enumerate(values[axis])} for axis in axes}
+    # A row's number is its place in the whole CSV, by which `replay` knows it.
+    rows = [record.columns | {"#": record.row + 1} for record in table.records]
+    rows.sort(key=lambda row: [ranks[axis][row[axis]] for axis in axes])
+    marks, caveats = number_caveats(rows)
+    if caveats:
+        rows = [row | {"mark": mark} for row, mark in zip(rows, marks, strict=True)]
+    notes = [*_notes(table, rows), *_settings_notes(table), *caveats]
+    if files := [row for row in rows if row.get("deliveries")]:
+        return [_lines(axes, rows, _block_cells, []), _lines(axes, files, _file_cells, [_FILE_NOTE, *notes])]
+    return [_lines(axes, rows, _block_cells if "rate" in rows[0] else _curve_cells, notes)]
 
 
-def results_html(results: Results) -> str:
-    """The same table for a notebook."""
+def as_html(table: Table) -> str:
+    """The report for a notebook."""
 
     def line(tag: str, values: Any) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(format_value(value))}</{tag}>" for value in values) + "</tr>"
 
-    parts = [f"<b>{escape(results.name)}</b>"]
-    for lines, _, notes in _tables(results, by_user=False, settings=False, overlays=()):
+    parts = [f"<b>{escape(table.name)}</b>"]
+    for lines, _, notes in report(table):
         body = "".join(line("td", each.values()) for each in lines[:_NOTEBOOK_ROWS])
         parts.append(f"<table><thead>{line('th', lines[0])}</thead><tbody>{body}</tbody></table>")
         if len(lines) > _NOTEBOOK_ROWS:
@@ -76,72 +80,62 @@ def number_caveats(rows: Sequence[Row]) -> tuple[list[str], list[str]]:
     return marks, [f"[{number}] {text}" for text, number in numbers.items()]
 
 
-def _tables(results: Results, by_user: bool, settings: bool, overlays: Sequence[str]) -> list[_Table]:
-    # The slowest axes may become headings: those with the fewest values, and words before numbers.
-    axes = sorted(results.axes, key=lambda a: (len(results.axes[a]), not isinstance(results.axes[a][0], str)))
-    rows = _numbered(results, results.table(by_user=by_user, overlays=overlays), axes)
-    marks, caveats = number_caveats(rows)
-    if caveats:
-        rows = [row | {"mark": mark} for row, mark in zip(rows, marks, strict=True)]
-    notes = [*_notes(results, rows), *([_settings_note(results)] if settings else []), *caveats]
-    axes += ["user"] if by_user else []
-    if files := [row for row in rows if row.get("deliveries")]:
-        return [_table(axes, rows, _block_cells, []), _table(axes, files, _file_cells, [_FILE_NOTE, *notes])]
-    return [_table(axes, rows, _curve_cells if results.kind == "curve" else _block_cells, notes)]
+def short_names(keys: Sequence[str]) -> dict[str, str]:
+    """The heading of each key: without its table, unless two would then read alike."""
+    symbols = {"channel.block_length": "T_s", "delivery.blocks": "B"}
+    names = [symbols.get(key, key.rpartition(".")[2]) for key in keys]
+    return {key: name if names.count(name) == 1 else key for key, name in zip(keys, names, strict=True)}
 
 
-def _notes(results: Results, rows: list[Row]) -> list[str]:
-    methods = {row["method"] for row in rows} if results.kind == "link" else set()
+def _notes(table: Table, rows: list[Row]) -> list[str]:
+    methods = {row["method"] for row in rows if "rate" in row}
     notes = [note for method, note in _METHOD_NOTES.items() if method in methods]
     if any(name in rows[0] for name in _OVERLAYS):
-        pilots = any(each.get("channel.pilots") for each in results.settings)
+        pilots = any(record.settings.get("channel.pilots") for record in table.records)
         known = ", with h known to the receivers and not estimated from the pilots" * pilots
         notes.append(f"normal, converse: computed references for bler{known}.")
     if margins := [row["rate_high"] - row["rate"] for row in rows if row.get("rate_high") is not None]:
         notes.append(f"The widest 95% interval of a rate is ±{max(margins):.2g}; `show --csv` has them all.")
-    notes += [f"No theory: {note}." for note in results.notes]
-    if history := fingerprint_history(results):
+    notes += [f"No theory: {note}." for note in table.theory_notes()]
+    if len(fingerprints := table.axes.get(FINGERPRINT, ())) > 1:
+        old = {record.fingerprint for record in table.records if format1.counted(record.versions)}
+        history = [f"{each}{' (release 0.1)' * (each in old)}" for each in fingerprints]
         notes.append(
             "Rows with different fingerprints come from code whose results may differ. "
-            f"In the order in which they entered the archive: {', '.join(history)}."
+            f"In the order in which they entered the archive: {', '.join(history)}. "
+            "`--where fingerprint=latest` leaves out those of older code."
         )
     if any(OUT_OF_TIME in row["stop_reason"] for row in rows):
         notes.append("seconds: the time ran out before the point met a stop rule.")
     return notes
 
 
-def _settings_note(results: Results) -> str:
-    """The keys that are not swept and have one value wherever they apply."""
-    rows = results.table(settings=True)
-    found = {key: {row[key] for row in rows} - {None} for key in rows[0] if key not in results.rows[0]}
-    fixed = [f"{key} = {_exact(values.pop())}" for key, values in found.items() if len(values) == 1]
-    return f"Settings: {', '.join(fixed)}."
+def _settings_notes(table: Table) -> list[str]:
+    """The settings among the columns that have one value wherever they apply: in all rows, or in a case."""
+    keys = [key for key in table.records[0].columns if "." in key and key not in table.axes]
+    groups = {"Settings": table.rows()}
+    for row in table.rows() if LABEL in table.axes else ():
+        groups.setdefault(f"Case {row[LABEL]}", []).append(row)
+    notes = []
+    for title, rows in groups.items():
+        found = {key: {row[key] for row in rows} - {None} for key in keys}
+        if fixed := {key: values.pop() for key, values in found.items() if len(values) == 1}:
+            notes.append(f"{title}: {', '.join(f'{key} = {_exact(value)}' for key, value in fixed.items())}.")
+        if title == "Settings":
+            keys = [key for key in keys if key not in fixed]
+    return notes
 
 
-def _numbered(results: Results, rows: list[Row], axes: list[str]) -> list[Row]:
-    """The rows in the order of `axes`, each with its place in the CSV, by which `replay` knows it."""
-    ranks = {axis: {value: rank for rank, value in enumerate(results.axes[axis])} for axis in axes}
-
-    def place(row: Row) -> tuple[int, ...]:
-        return tuple(ranks[axis][row[axis]] for axis in axes)
-
-    numbers = {place(row): number for number, row in enumerate(results.rows, 1)}
-    return [row | {"#": numbers[place(row)]} for row in sorted(rows, key=place)]
-
-
-def _table(axes: list[str], rows: list[Row], cells: Callable[[Row], Row], notes: list[str]) -> _Table:
+def _lines(axes: list[str], rows: list[Row], cells: Callable[[Row], Row], notes: list[str]) -> Lines:
+    names = short_names(axes)
     lines = [
         {"#": row["#"]}
-        | {_short(axis): _exact(row[axis]) for axis in axes}
+        | {name: row[axis] if axis == LABEL else _exact(row[axis]) for axis, name in names.items()}
         | cells(row)
         | ({"caveat": row["mark"]} if "mark" in row else {})
         for row in rows
     ]
-    return _Table(lines, list(map(_short, axes)), notes)
-
-
-def _short(axis: str) -> str:
-    return {"channel.block_length": "T_s", "delivery.blocks": "B"}.get(axis, axis.rpartition(".")[2])
+    return Lines(lines, list(names.values()), notes)
 
 
 def _exact(value: Any) -> Any:

@@ -8,6 +8,7 @@ from .campaign.run import run as run
 from .errors import InputError as InputError
 from .experiment.binary_code import binary_code as binary_code
 from .experiment.experiment import load_experiment as load_experiment
+from .experiment.manual import copy_manual as copy_manual
 from .parts.own.register import load_plugin as load_plugin
 from .parts.own.register import register as register
 from .plots.figure import plot as plot

@@ -17,7 +17,8 @@ _FIRST = ("run", "show", "plot", "crossings", "presets", "rates", "curve", "deli
 def build_app() -> typer.Typer:
     """The application, with every module of `runs.cli.commands` as a command."""
     app = typer.Typer(
-        help="A physical-layer link simulator for coded caching. Start with: cachelink run quickstart",
+        help="A physical-layer link simulator for coded caching. Start with `cachelink run equal-error`; "
+        "`cachelink manual` gives you the guide.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

@@ -76,12 +76,16 @@ def _save_pgf(figure: Figure, file: io.BytesIO) -> None:
 
     # Without fonts of its own, the figure takes those of the document.
     settings: dict[Any, Any] = {"text.usetex": True, "pgf.texsystem": _latex(), "pgf.rcfonts": False}
-    plain = {text: text.get_text() for text in figure.findobj(Text) if not text.get_usetex()}
+    plain = [
+        (text, text.get_text(), text.get_family()) for text in figure.findobj(Text) if not text.get_usetex()
+    ]
+    if matplotlib.rcParams["font.family"] == matplotlib.rcParamsDefault["font.family"]:
+        settings["font.family"] = "serif"
     file.write(b"\\providecommand{\\mathdefault}[1]{#1}%\n")  # matplotlib uses it, and does not define it
     try:
         with matplotlib.rc_context(settings):
-            for text, words in plain.items():
-                text.set_text(typeset(words))
+            for text, words, family in plain:
+                text.set(text=typeset(words), family=settings.get("font.family", family))
             figure.savefig(file, format="pgf")
     except (LatexError, ValueError, RuntimeError) as error:
         reason = next((line for line in str(error).splitlines() if line[:1] == "!"), str(error)[:200])
@@ -89,5 +93,5 @@ def _save_pgf(figure: Figure, file: io.BytesIO) -> None:
             f"LaTeX cannot set this figure ({reason.strip('! ')}); a .pdf needs no LaTeX"
         ) from None
     finally:
-        for text, words in plain.items():
-            text.set_text(words)
+        for text, words, family in plain:
+            text.set(text=words, family=family)

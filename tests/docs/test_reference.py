@@ -54,6 +54,10 @@ def test_the_reference_has_every_public_name(tmp_path):
     for package in PACKAGES:
         page = (tmp_path / f"{package.__name__}.html").read_text("utf-8")
         assert [name for name in package.__all__ if f'<section id="{name}">' not in page] == []
+    first = (tmp_path / "index.html").read_text("utf-8")
+    links = re.findall(r'href="(\w+\.html)#(\w+)"', first)
+    assert "Start with the guide" in first and ("runs.html", "run") in links
+    assert all(f'<section id="{name}">' in (tmp_path / page).read_text("utf-8") for page, name in links)
 
 
 def test_the_citation_names_this_version():

@@ -279,6 +279,7 @@ class Calls:
             "Results.to_xarray": call(results.to_xarray),
             "Results.trace": call(results.trace, row=0),
             "asymptotic_rate": call(runs.asymptotic_rate, users=2, t=1, power=4, scheme="blockwise"),
+            "copy_manual": call(runs.copy_manual, slow=True, folder="manual"),
             "crossings": call(runs.crossings, results=results, error_rate=0.1),
             "deliver": call(
                 runs.deliver, slow=True, files=["file"], output="delivered", users=2, t=1, baselines=False

@@ -121,7 +121,7 @@ class RicianFading(_Scaled):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "k_factor", real_number(self.k_factor, "k_factor", 0))
+        object.__setattr__(self, "k_factor", real_number(self.k_factor, "k_factor (linear)", 0))
 
     def _log_gains(self) -> Floats:
         return _rician(self.k_factor)

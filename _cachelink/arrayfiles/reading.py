@@ -9,7 +9,7 @@ import io
 import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 from numpy.typing import NDArray
@@ -52,11 +52,15 @@ def read_array(data: bytes, name: str, *, usual: Sequence[str] = ()) -> NDArray[
             if choice:
                 raise InputError(f"a text table has no part named {choice}")
             return read_table(contents).array()
-        stored = choose(contents, file, choice, usual)
-        if stored.entries is None:
-            return stored.read()
-        check_bytes(16 * math.prod(stored.shape), "the sparse array, made dense,")
-        return stored.read().toarray()
+        return dense(choose(contents, file, choice, usual))
+
+
+def dense(stored: Stored) -> NDArray[Any]:
+    """An array's numbers, with the zeros of a sparse one."""
+    if stored.entries is None:
+        return stored.read()
+    check_bytes(16 * math.prod(stored.shape), "the sparse array, made dense,")
+    return stored.read().toarray()
 
 
 @contextlib.contextmanager
@@ -108,10 +112,13 @@ def _gunzip(data: bytes, most: int) -> bytes:
     return plain
 
 
-def choose(arrays: list[Stored], file: str, choice: str, usual: Sequence[str] = ()) -> Stored:
+def choose(
+    arrays: list[Stored], file: str, choice: str, usual: Sequence[str] = (), *, vectors: bool = False
+) -> Stored:
     """The array named `choice`. Without one: the only matrix, or else the only vector.
 
-    Of several, one with a `usual` name is taken, unless another name begins with it, as H and H2 do.
+    Of several, one with a `usual` name is taken, unless another name begins with it, as H and H2 do. With
+    `vectors`, a matrix is not preferred to a vector.
     """
     if not any(math.prod(stored.shape) for stored in arrays):
         raise InputError("it holds no array of numbers")
@@ -119,9 +126,10 @@ def choose(arrays: list[Stored], file: str, choice: str, usual: Sequence[str] = 
         found = [stored for stored in arrays if _parts(stored.name) == _parts(choice)]
     else:
         spread = [min(sum(size > 1 for size in each.shape), 2) if all(each.shape) else -1 for each in arrays]
-        arrays = found = [stored for stored, own in zip(arrays, spread, strict=True) if own == max(spread)]
-        for name in map(str.lower, usual):
-            alike = [stored for stored in arrays if _parts(stored.name)[-1].lower().startswith(name)]
+        widest = [stored for stored, own in zip(arrays, spread, strict=True) if own == max(spread)]
+        arrays = found = arrays if vectors else widest
+        for among, name in product((widest, arrays), map(str.lower, usual)):
+            alike = [stored for stored in among if _parts(stored.name)[-1].lower().startswith(name)]
             if [_parts(stored.name)[-1].lower() for stored in alike] == [name]:
                 return alike[0]
     if len(found) == 1:

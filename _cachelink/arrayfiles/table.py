@@ -125,6 +125,12 @@ def rows(text: str) -> Iterator[tuple[int, list[str]]]:
             yield line, cells
 
 
+def is_literal(text: str) -> bool:
+    """Whether a text is a matrix in brackets, as programs write one."""
+    first = _CONTENT.search(text)
+    return bool(first and (_C_DECLARATION.match(first[1]) or _LITERAL.match(first[1])))
+
+
 def _numbered(pattern: re.Pattern[str], text: str) -> Iterator[tuple[int, str]]:
     line, position = 1, 0
     for match in pattern.finditer(text):

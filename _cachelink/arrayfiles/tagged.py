@@ -1,4 +1,7 @@
-"""Text formats whose header gives an array's shape: MatrixMarket, and Octave's default format."""
+"""Text formats whose header gives an array's shape: MatrixMarket, and Octave's default format.
+
+`scipy.io.mmread` can crash the interpreter on a file that is damaged or cut short, so it is not used.
+"""
 
 import math
 import re

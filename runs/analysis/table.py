@@ -30,6 +30,7 @@ _ALIASES = {
 # Keys that say the same thing in two ways.
 _TWINS = (
     {"channel.snr_db", "channel.power"},
+    {"channel.k_factor_db", "channel.k_factor"},
     {"channel.ebn0_db", "channel.esn0_db"},
     {MEMORY, "network.t"},
 )

@@ -30,6 +30,11 @@ class Contents:
             return
         if (old_kind := self.sweeps[0].kind) != sweeps[0].kind:
             raise InputError(f"it is {_KINDS[old_kind]} there and {_KINDS[sweeps[0].kind]} here")
+        for name in {name for sweep in self.sweeps for name in sweep.guessed_files}:
+            if any(name in sweep.attachments and name not in sweep.guessed_files for sweep in sweeps):
+                raise InputError(
+                    f"an earlier release read {name} otherwise there, so the counts must not mix"
+                )
         both = [*self.sweeps, *sweeps]
         allowed = differences(self.sweeps) | differences(sweeps)
         for key, values in differences(both).items():

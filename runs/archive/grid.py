@@ -13,7 +13,11 @@ Axes = dict[str, list[Label]]
 LABEL, FINGERPRINT = "label", "fingerprint"  # the axes of the cases, and of the code's versions
 
 # Each pair is two ways to write one thing.
-_SYNONYMS = ({"channel.power", "channel.snr_db"}, {"channel.ebn0_db", "channel.esn0_db"})
+_SYNONYMS = (
+    {"channel.power", "channel.snr_db"},
+    {"channel.k_factor", "channel.k_factor_db"},
+    {"channel.ebn0_db", "channel.esn0_db"},
+)
 
 
 class GridCell(NamedTuple):

@@ -18,6 +18,10 @@ from runs.counts.facts import Tuning
 from runs.counts.tally import Tally
 
 NOT_RUN = "not_run"
+_GUESSED = (
+    "channel.file may be misread: an earlier release guessed what it holds, and this one refuses it or reads "
+    "it otherwise, so run the experiment into a new archive"
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Record:
     point: str = ""
     fingerprint: str = ""
     streams: Sequence[Stream] = ()  # one for each seed
+    guessed: bool = False  # its measured file was read as today's rule would not
 
     @cached_property
     def tally(self) -> Tally | None:
@@ -78,6 +83,7 @@ def tabulate(contents: Contents) -> tuple[Axes, list[Record]]:
     # A swept key has no effect on a cell if the cell's point comes again along that key.
     lines = [[(i, c.point, c.labels[:i], c.labels[i + 1 :]) for i in range(len(c.labels))] for c in cells]
     repeats = Counter(line for own in lines for line in own)
+    guessed = {point for sweep in contents.sweeps for point in sweep.guessed_points()}
     records: list[Record] = []
     for (labels, point, stored), own in zip(cells, lines, strict=True):
         idle = {key for key, line in zip(axes, own, strict=False) if repeats[line] > 1} - {LABEL}
@@ -85,7 +91,8 @@ def tabulate(contents: Contents) -> tuple[Axes, list[Record]]:
             swept = dict(zip(axes, (*labels, fingerprint), strict=False))
             settings = {k: v for k, v in (stored | swept).items() if k not in idle and v is not None}
             streams = found[point].get(fingerprint, ())
-            records.append(Record(swept | blank, settings, len(records), stored, point, fingerprint, streams))
+            origin = stored, point, fingerprint, streams, point in guessed
+            records.append(Record(swept | blank, settings, len(records), *origin))
             records[-1].columns.update(measured(records[-1]))
     return axes, records
 
@@ -100,6 +107,8 @@ def measured(record: Record, user: int = -1) -> dict[str, Any]:
         return row
     counted = Counted(record.tally, next(s.link for s in streams if s.tally.trials), record.stored)
     row |= {"method": counted.facts.method} | (rows if link else curve_rows).measures(counted, user)
+    if record.guessed:
+        row["caveat"] = "; ".join(filter(None, (_GUESSED, row["caveat"])))
     return format1.amended(counted, row, user) if format1.counted(record.versions) else row
 
 

@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from platform import python_version
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -52,8 +52,9 @@ class Sweep:
         from runs.settings.point import POINT_SECTIONS
 
         keys = [key for key in DEFAULTS if key.partition(".")[0] in POINT_SECTIONS]
-        snr_db = experiment.given.get("channel.snr_db")
-        cells = [_with_snr(cell.point.settings(), snr_db) | cell.values for cell in experiment.cells]
+        cells = [
+            _with_decibels(cell.point.settings(), experiment.given) | cell.values for cell in experiment.cells
+        ]
         complete = [DEFAULTS | cell for cell in cells]
         fixed = {}
         for key in keys:
@@ -82,7 +83,37 @@ class Sweep:
         """The experiment as today's schema reads it."""
         from runs.experiment.experiment import parse_experiment
 
-        return parse_experiment(self.toml, self.name, self.attachments, overrides)
+        return parse_experiment(self.toml, self.name, self.attachments | self.guessed_files, overrides)
+
+    @cached_property
+    def guessed_files(self) -> dict[str, bytes]:
+        """The measured files that were counted on a reading which today's rule does not give, marked so.
+
+        Only a sweep from before the key `channel.gaps` was read by guesses, and those that resume it.
+        """
+        cells = [self.common | cell.settings for cell in self.cells]
+        cells = [cell for cell in cells if cell.get("channel.model") == "measured"]
+        if not cells:
+            return {}
+        from runs.parts.channels.recording.reading import as_counted
+        from runs.parts.channels.recording.released import MARK
+
+        files = {cell["channel.file"]: self.attachments[cell["channel.file"]] for cell in cells}
+        if not any("channel.gaps" in keys for keys in (self.fixed, *cells)):
+            for name, data in files.items():
+                own = (cell for cell in cells if cell["channel.file"] == name)
+                uses = {(cell.get("channel.file_values"), cell["network.users"]) for cell in own}
+                files[name] = as_counted(data, name, uses)
+        return {name: data for name, data in files.items() if data.startswith(MARK)}
+
+    def guessed_points(self) -> list[str]:
+        """The keys of the points that use one of `guessed_files`."""
+        cells = ((point, self.common | own) for point, own in self.cells if self.guessed_files)
+        return [
+            point
+            for point, cell in cells
+            if cell["channel.model"] == "measured" and cell["channel.file"] in self.guessed_files
+        ]
 
     def points(self) -> dict[str, "Point"]:
         """Today's point for each stored key. Swept values match them, since the order of keys may change."""
@@ -121,9 +152,13 @@ def _by_contents(experiment: "Experiment", key: str) -> str | None:
     return None
 
 
-def _with_snr(settings: Settings, given: Any) -> Settings:
-    """With both ways of writing the power, so that sweeps which differ in that alone can share a table."""
-    if "channel.power" not in settings:
-        return settings
-    exact = given if isinstance(given, float) else round(10 * math.log10(settings["channel.power"]), 9)
-    return settings | {"channel.snr_db": exact}
+def _with_decibels(settings: Settings, given: Settings) -> Settings:
+    """With both ways of writing a ratio, so that sweeps which differ in that alone can share a table."""
+    for linear, decibels in (
+        ("channel.power", "channel.snr_db"),
+        ("channel.k_factor", "channel.k_factor_db"),
+    ):
+        if value := settings.get(linear):
+            exact = given.get(decibels)
+            settings[decibels] = exact if isinstance(exact, float) else round(10 * math.log10(value), 9)
+    return settings

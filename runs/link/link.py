@@ -4,7 +4,6 @@ import copy
 import json
 import warnings
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -23,6 +22,7 @@ from runs.link.phases import Phase, Trials, build_phases
 from runs.link.rare.sampler import rare_states
 from runs.link.rare.states import RareStates
 from runs.link.survey import build_transmitter
+from runs.settings.caches import per_point
 from runs.settings.point import Point
 
 _COMMON = 0.1  # errors above this rate need no weighting, which would only add noise to them
@@ -167,7 +167,7 @@ def tune(point: Point, progress: Callable[[float], None] | None = None) -> Tunin
     return known.copy()
 
 
-@lru_cache(maxsize=1024)
+@per_point(1024)
 def _tunings(point: Point) -> Tuning:
     return {}
 
@@ -177,6 +177,6 @@ def check(point: Point) -> None:
     build_link(point, {})
 
 
-@lru_cache(maxsize=64)
+@per_point(64)
 def _cached(point: Point, tuning: str) -> Link:
     return Link(point, json.loads(tuning))

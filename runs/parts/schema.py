@@ -59,6 +59,7 @@ def collect_keys() -> None:
     ALTERNATIVES[:] = [
         ("network.t", "network.memory_per_file"),
         ("channel.power", "channel.snr_db"),
+        ("channel.k_factor", "channel.k_factor_db"),
         (*rules, "rate.rule"),
     ]
 

@@ -37,6 +37,7 @@ _KEYS = {
     "channel.power": ("Power $P$", "$P$"),
     "channel.csit_error": ("CSIT error $e$", "CSIT error"),
     "channel.k_factor": ("Rician K-factor", "K-factor"),
+    "channel.k_factor_db": ("Rician K-factor (dB)", "K-factor (dB)"),
     "channel.m": ("Nakagami $m$", "$m$"),
     "code.k": ("Information bits $k$", "$k$"),
     "code.n": ("Code length $n$", "$n$"),
@@ -129,6 +130,8 @@ def _needless(shared: Mapping[str, Any], table: Table) -> list[str]:
     keys = [key for key, value in shared.items() if key not in _IN_TITLE and DEFAULTS.get(key) == value]
     power = shared.get("channel.power", 1)
     keys += ["fingerprint", "channel.snr_db" if round(power, 3) == power else "channel.power"]
+    k_factor = shared.get("channel.k_factor", 1)
+    keys.append("channel.k_factor_db" if round(k_factor, 3) == k_factor else "channel.k_factor")
     if all(set(each.get("channel.gains", ())) == {1} for each in settings):
         keys.append("channel.gains")
     if all(each.get("network.demands") == list(range(1, each["network.files"] + 1)) for each in settings):

@@ -21,11 +21,11 @@ class FileKind:
     """How a key's file is read. `annotation` goes in the `Key`.
 
     `meaning` takes the file's bytes and name. It checks them, and returns bytes that are equal for files
-    that mean the same. If the key also takes arrays or other objects, `store` turns one into a suffix and
-    the bytes of a file.
+    that mean the same. It is None where that depends on other keys; the part's `fill` then sets the digest.
+    If the key also takes arrays or other objects, `store` turns one into a suffix and the bytes of a file.
     """
 
-    meaning: Callable[[bytes, str], bytes]
+    meaning: Callable[[bytes, str], bytes] | None
     max_bytes: int
     store: Callable[[Any], tuple[str, bytes]] | None = None
 
@@ -36,7 +36,9 @@ class FileKind:
 
     def attachment(self, name: str, data: bytes) -> Attachment:
         """A file that is at hand."""
-        return Attachment.of(name, data, self.meaning(data, name))
+        if self.meaning:
+            return Attachment.of(name, data, self.meaning(data, name))
+        return Attachment.of(name, data, hashlib.sha256(data).digest() + split_choice(name)[1].encode())
 
     def attach(self, key: str, value: Any, folder: Path, known: Mapping[str, bytes]) -> Attachment:
         """The file named `value`: a `known` one, or else a path from `folder`. Or an object's file."""

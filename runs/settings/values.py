@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Annotated, Any, Literal, Self
+from weakref import WeakValueDictionary
 
 from pydantic import BeforeValidator
 
@@ -34,6 +35,20 @@ class Attachment:
     def of(cls, name: str, data: bytes, meaning: bytes) -> Self:
         """A file that is known by its `meaning`."""
         return cls(name, data, hashlib.sha256(meaning).hexdigest())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Each task brings its files to a worker anew. The points that the worker keeps share one copy."""
+        return _arrived, (self.name, self.data, self.digest)
+
+
+_at_hand: WeakValueDictionary[tuple[str, str], Attachment] = WeakValueDictionary()
+
+
+def _arrived(name: str, data: bytes, digest: str) -> Attachment:
+    known = _at_hand.get((name, digest))
+    if known is None or known.data != data:
+        known = _at_hand[name, digest] = Attachment(name, data, digest)
+    return known
 
 
 def squash(name: str) -> str:
@@ -104,14 +119,16 @@ def whole(low: int, high: int) -> BeforeValidator:
     return BeforeValidator(read)
 
 
-def real(low: float, high: float, *, above: bool = False, below: bool = False) -> BeforeValidator:
-    """Accepts a number in a range; `above` and `below` leave out its ends."""
+def real(
+    low: float, high: float, *, above: bool = False, below: bool = False, hint: str = ""
+) -> BeforeValidator:
+    """Accepts a number in a range; `above` and `below` leave out its ends. `hint` ends the message."""
 
     def read(value: Any) -> float:
         number = _number(value)
         if not low <= number <= high or (above and number == low) or (below and number == high):
             start, end = "above" if above else "at least", "below" if below else "at most"
-            raise ValueError(f"must be a number {start} {low:g} and {end} {high:g}")
+            raise ValueError(f"must be a number {start} {low:g} and {end} {high:g}{hint and f'; {hint}'}")
         return float(number) + 0.0  # -0.0 is 0.0
 
     return BeforeValidator(read)

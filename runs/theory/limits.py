@@ -1,7 +1,6 @@
 """The asymptotic rate that belongs beside a point of an experiment."""
 
 import math
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from _cachelink.errors import InputError
 from phy.fading import EmpiricalFading, FadingLaw, StaticGains
 from phy.feedback import Feedback
+from runs.settings.caches import per_point
 from runs.theory.choices import MIN_POWER, unit_law
 from runs.theory.envelope import share_memory
 from runs.theory.rates import asymptotic_rate
@@ -64,7 +64,7 @@ def why_no_theory(point: "Point") -> str | None:
     return None
 
 
-@lru_cache(maxsize=4096)
+@per_point(4096)
 def rate_at(point: "Point", t: int) -> float:
     """R_t of a symmetric point, whatever its own cache size."""
     users, channel, threshold = point.network.users, point.channel, point.delivery.threshold

@@ -81,9 +81,11 @@ def draw(seed):
     maybe(0.9 * (keys["delivery.scheduling"] == "threshold"), "delivery.threshold", 0.1, 0.3)
 
     model, unequal = keys["channel.model"], [2.0, 1.0, 0.5, 0.5][:users]
-    maybe(model == "rician", "channel.k_factor", 0, 3)
+    maybe(model == "rician", "channel.k_factor_db" if users == 2 else "channel.k_factor", 0, 3)
     maybe(model == "nakagami", "channel.m", 0.5, 2)
     maybe(model == "measured", "channel.file", drifting(np.random.default_rng(1), 300, users))
+    if model == "measured" and users == 2:
+        keys |= {"channel.columns": [2, 1], "channel.gaps": "drop"}
     good, bad = [[1, 0], [0.05, 0.95]], [[1, 0], [0.4, 0.6]]
     states = [{"probability": 0.5, "transitions": [each] * users} for each in (good, bad)]
     maybe(model == "discrete", "channel.states", states)

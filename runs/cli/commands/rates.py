@@ -35,6 +35,7 @@ def command(
         str, Option(metavar="NAME", help="rayleigh, rician, nakagami, binary-symmetric or erasure.")
     ] = "rayleigh",
     k_factor: Annotated[float | None, Option(metavar="X", help="Of rician fading, linear.")] = None,
+    k_factor_db: Annotated[float | None, Option(metavar="DB", help="In place of --k-factor.")] = None,
     m: Annotated[float | None, Option("--m", metavar="X", help="Of nakagami fading.")] = None,
     levels: Annotated[
         str, Option(metavar="LIST", help="Crossover or erasure probabilities that each user draws from.")
@@ -63,7 +64,9 @@ def command(
             raise InputError("the figure needs every t: give --output or --t, not both")
     channel = None
     model = choose("--model", model, (*_FADING, "binary-symmetric", "erasure"))
-    for option, value, own in (("--k-factor", k_factor, "rician"), ("--m", m, "nakagami")):
+    k_factor = _k_factor(k_factor, k_factor_db)
+    shapes = ("--k-factor (linear) or --k-factor-db", k_factor, "rician"), ("--m", m, "nakagami")
+    for option, value, own in shapes:
         if (value is None) == (model == own):
             raise InputError(
                 f"--model {own} needs {option}" if value is None else f"{option} needs --model {own}"
@@ -103,7 +106,7 @@ def command(
     else:
         columns = [k for k in rows[0] if k not in ("users", "power") and any(r[k] is not None for r in rows)]
         shape = "".join(
-            f"{name} {x:g}, " for name, x in (("K-factor", k_factor), ("m =", m)) if x is not None
+            f"{name} {x:g}, " for name, x in (("linear K-factor", k_factor), ("m =", m)) if x is not None
         )
         title = f"K = {users}, {model}, {shape}" + (f"levels {levels}" if channel else f"P = {power:g}")
         table = [{k: row[k] for k in columns} | {"error": float(f"{row['error']:.1g}")} for row in rows]
@@ -115,6 +118,18 @@ def command(
 
         save_figure(plot_rate_memory(rows), output)
         print(f"wrote {output}", file=sys.stderr)
+
+
+def _k_factor(linear: float | None, decibels: float | None) -> float | None:
+    if decibels is None:
+        if linear is not None and linear < 0:
+            raise InputError(f"--k-factor is linear, and cannot be {linear:g}; --k-factor-db takes dB")
+        return linear
+    if linear is not None:
+        raise InputError("give --k-factor or --k-factor-db, not both")
+    if not -60 <= decibels <= 60:
+        raise InputError(f"--k-factor-db must be from -60 to 60, not {decibels:g}")
+    return 10 ** (decibels / 10)
 
 
 def _power(power: float | None, snr_db: float | None) -> float:

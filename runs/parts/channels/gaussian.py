@@ -73,7 +73,8 @@ def check(point: "Point", scatter: float | None = None) -> None:
     if scatter is not None and (channel.csit_error or 0) > scatter * (1 + 1e-9):
         raise InputError(
             f"channel.csit_error = {channel.csit_error:g} exceeds the scattered share of the power, which is "
-            f"1/(1 + channel.k_factor) = {scatter:.4g}; the line of sight is always known"
+            f"1/(1 + channel.k_factor) = {scatter:.4g} (k_factor is linear); the line of sight is "
+            "always known"
         )
 
 

@@ -1,20 +1,26 @@
 """A user's measured coefficients or gains, blocks × users."""
 
 import io
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator
 
 from _cachelink.arrays import Floats
 from _cachelink.checks import as_numbers
 from _cachelink.errors import InputError
 from runs.parts.channels import gaussian
-from runs.parts.channels.recording import KINDS, read_recording
+from runs.parts.channels.recording.reading import How, read_channel, released_alike
+from runs.parts.channels.recording.recording import KINDS, Keys
 from runs.settings import limits
 from runs.settings.attachments import FileKind
+from runs.settings.caches import forget_points
 from runs.settings.part import Key, Part
-from runs.settings.values import Attachment, choice
+from runs.settings.values import choice, several
 
 if TYPE_CHECKING:
     from phy.fading import EmpiricalFading
@@ -23,11 +29,18 @@ if TYPE_CHECKING:
 
 _FEW_ROWS = 32  # so few states recur
 _MAX_GAINS = 1 << 24  # rows × users
+_KEPT_BYTES = 64 << 20  # of the files and laws of earlier points, beside those of the present one
+
+_laws: dict[tuple[Any, ...], tuple[int, tuple["EmpiricalFading", Floats | None]]] = {}  # with their bytes
 
 
-def _meaning(data: bytes, name: str) -> bytes:
-    recording = read_recording(data, name)
-    return f"{recording.kind} {recording.numbers.shape}".encode() + (recording.numbers + 0.0).tobytes()
+class _Found(NamedTuple):
+    """What the checks and the notice need of a file, without its numbers."""
+
+    digest: str
+    rows: int
+    mean_gains: Floats  # [users], or [1] where one column serves all
+    how: How
 
 
 def _store(array: Any) -> tuple[str, bytes]:
@@ -36,76 +49,118 @@ def _store(array: Any) -> tuple[str, bytes]:
     return ".npy", file.getvalue()
 
 
-def _table(file: Attachment, kind: str | None, users: int | None) -> Any:
-    try:
-        return read_recording(file.data, file.name).table(kind, users)
-    except InputError as error:
-        raise InputError(f"channel.file: {file.name}: {error}") from None
+def _keys(values: Mapping[str, Any]) -> Keys:
+    kind, columns, gaps = (values.get(f"channel.{key}") for key in ("file_values", "columns", "gaps"))
+    return Keys(kind, columns, gaps == "drop", values.get("channel.antennas"))
 
 
-@lru_cache(maxsize=4)
-def _sample(
-    file: Attachment, kind: str | None, users: int, means: tuple[float, ...] | None
-) -> tuple["EmpiricalFading", Floats | None]:
-    """The law of the gains, scaled to the `means`, and the phases if the file has any."""
-    from phy.fading import EmpiricalFading
-
-    table, where = _table(file, kind, users), f"channel.file: {file.name}"
-    if len(table) * users > _MAX_GAINS:
-        raise InputError(
-            f"{where}: rows × network.users must be at most {_MAX_GAINS:,}, not {len(table) * users:,}"
-        )
-    shape, has_phases = (len(table), users), table.dtype.kind == "c"
+def _gains(channel: NDArray[Any]) -> Floats:
+    """|h|², with each user's in one piece of memory, so that sums do not depend on the file's format."""
     with np.errstate(over="ignore"):
-        gains = abs(table) ** 2 if has_phases else table
-        own = gains.mean(axis=0)
-    usable = (
-        (own > 0) & (own < np.inf) if means else (own >= 1 / gaussian.LARGEST) & (own <= gaussian.LARGEST)
-    )
-    for column in np.flatnonzero(~usable)[:1]:
-        advice = "; channel.mean_gains = 1 scales it to 1" if 0 < own[column] < np.inf else ""
-        raise InputError(f"{where}: user {column + 1} has the mean gain {own[column]:g}{advice}")
-    gains = np.broadcast_to(gains / own * means if means else gains, shape)
-    turns = np.broadcast_to(np.angle(table) / (2 * np.pi), shape) if has_phases else None
-    return EmpiricalFading(gains, joint=table.shape[1] > 1), turns
+        return np.asfortranarray(abs(channel) ** 2 if channel.dtype.kind == "c" else channel)
+
+
+@lru_cache(maxsize=16)
+def _summary(data: bytes, name: str, keys: Keys, users: int | None) -> _Found:
+    try:
+        channel, recording, how = read_channel(data, name, keys, users)
+    except InputError as error:
+        raise InputError(f"channel.file: {error}") from None
+    # Earlier releases kept some columns that are now left out at once, and saw fewer units in names.
+    if users and keys == Keys(keys.values) and (keys.values or recording.left_out):
+        recording = released_alike(data, name, keys, users) or recording
+    with np.errstate(over="ignore"):
+        means = _gains(channel).mean(axis=(0, *range(2, channel.ndim)))
+    return _Found(recording.digest, len(channel), means, how)
+
+
+def _found(values: Mapping[str, Any], users: int | None) -> _Found:
+    return _summary(values["channel.file"].data, values["channel.file"].name, _keys(values), users)
 
 
 def _recorded(point: "Point") -> tuple["EmpiricalFading", Floats | None]:
-    keys = point.channel
-    return _sample(keys.file, keys.file_values, point.network.users, keys.mean_gains)
+    """The law of the gains, scaled to `channel.mean_gains`, and the phases if the file has any."""
+    from phy.fading import EmpiricalFading
+
+    file, keys, users = point.channel.file, _keys(point.values), point.network.users
+    means = point.channel.mean_gains
+    if (law := _laws.get((file, keys, users, means))) is None:
+        if sum(size for size, _ in _laws.values()) > _KEPT_BYTES:
+            _laws.clear()
+            forget_points()  # since their links hold the laws too
+        channel = read_channel(file.data, file.name, keys, users).channel
+        shape, gains = (len(channel), users), _gains(channel)
+        gains = np.broadcast_to(gains / gains.mean(axis=0) * means if means else gains, shape)
+        turns = np.broadcast_to(np.angle(channel) / (2 * np.pi), shape) if channel.dtype.kind == "c" else None
+        size = len(file.data) + 3 * gains.nbytes  # with the phases and the sorted gains
+        law = _laws[file, keys, users, means] = (
+            size,
+            (EmpiricalFading(gains, joint=channel.shape[1] > 1), turns),
+        )
+    return law[1]
 
 
 def _users(values: dict[str, Any]) -> int | None:
-    file = values["channel.file"]
-    columns = _table(file, values["channel.file_values"], None).shape[1] if file else 1
+    columns = len(_found(values, None).mean_gains) if values["channel.file"] else 1
     return columns if columns > 1 else None
 
 
 def _fill(values: dict[str, Any]) -> None:
-    """Mean gains of 1 are no default here: they scale the file."""
+    """The file is then known by the numbers that were read. Mean gains of 1 are no default: they scale it."""
     scaled = values["channel.mean_gains"]
     gaussian.fill(values)
     if scaled and not values["channel.mean_gains"]:
         values["channel.mean_gains"] = (1.0,) * values["network.users"]
+    if values["channel.gaps"] == "refuse":
+        values["channel.gaps"] = None
+    if values["channel.file"] is None:
+        raise InputError("channel.model = measured needs channel.file: coefficients or gains, blocks × users")
+    digest = _found(values, values["network.users"]).digest
+    values["channel.file"] = replace(values["channel.file"], digest=digest)
 
 
 def _check(point: "Point") -> None:
-    if point.channel.file is None:
-        raise InputError("channel.model = measured needs channel.file: coefficients or gains, blocks × users")
-    gaussian.check_sampled(point, joint=_recorded(point)[0].joint)
+    users, where = point.network.users, f"channel.file: {point.channel.file.name}"
+    found = _found(point.values, users)
+    if found.rows * users > _MAX_GAINS:
+        raise InputError(
+            f"{where}: rows × network.users must be at most {_MAX_GAINS:,}, not {found.rows * users:,}"
+        )
+    for user, mean in enumerate(found.mean_gains, 1):
+        scalable = 0 < mean < np.inf
+        if not (scalable if point.channel.mean_gains else 1 / gaussian.LARGEST <= mean <= gaussian.LARGEST):
+            advice = "; channel.mean_gains = 1 scales it to 1" * bool(scalable)
+            raise InputError(f"{where}: user {user} has the mean gain {mean:g}{advice}")
+    gaussian.check_sampled(point, joint=len(found.mean_gains) > 1)
 
 
 def _notice(point: "Point") -> str:
-    keys, law = point.channel, _recorded(point)[0]
-    kind = KINDS[read_recording(keys.file.data, keys.file.name).read_as(keys.file_values)]
-    users = (
-        f"{point.network.users} users" if law.joint else "one user, which all users read from different rows"
+    found = _found(point.values, point.network.users)
+    joint = len(found.mean_gains) > 1
+    users = f"{point.network.users} users" if joint else "one user, which all users read from different rows"
+    own, scaled = (
+        ", ".join(dict.fromkeys(f"{mean:.3g}" for mean in means))
+        for means in (found.mean_gains, point.channel.mean_gains or ())
     )
-    means = ", ".join(dict.fromkeys(f"{mean:.3g}" for mean in law.mean_gains))
     return (
-        f"channel.file = {keys.file.name} is read as {kind}: {len(law.sample):,} blocks of {users}; "
-        f"mean gains {means}"
+        f"channel.file = {point.channel.file.name} is read as {found.how.kind}: "
+        f"{found.rows:,} blocks of {users}; "
+        + (f"mean gains {scaled}, scaled from {own}" if scaled else f"mean gains {own}")
+        + (f" ({found.how.source})" if found.how.source else "")
     )
+
+
+def _column(value: Any) -> str | int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, str | int)
+        or not value
+        or (isinstance(value, int) and value < 0)
+    ):
+        raise ValueError("must be a column's name, or its number counted from 1")
+    return value
 
 
 def _build(point: "Point", weakest: bool) -> "Channel":
@@ -116,9 +171,12 @@ def _build(point: "Point", weakest: bool) -> "Channel":
     return gaussian.channel(point, Measured(law, turns), weakest, by_quantile=False, steady=steady)
 
 
+_COLUMN = Annotated[str | int, BeforeValidator(_column)]
 _KEYS = (
-    Key("channel.file", FileKind(_meaning, limits.MATRIX_FILE_BYTES, _store).annotation),
+    Key("channel.file", FileKind(None, limits.MATRIX_FILE_BYTES, _store).annotation),
     Key("channel.file_values", choice(*KINDS)),
+    Key("channel.columns", Annotated[tuple[_COLUMN, ...], several(2 * limits.USERS)], vector=True),
+    Key("channel.gaps", choice("drop", "refuse")),
 )
 
 PARTS = (

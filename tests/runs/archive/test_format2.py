@@ -3,9 +3,11 @@
 format2.h5 is a traced sweep over two keys with a tuning. format2-curve.h5 has a punctured matrix and given
 points. Commit e75f5ee wrote format2-features.h5, and its rows as format2-features.csv. It merges runs with
 unequal gains, imperfect knowledge at a target, correlation, whole files, queue-aware scheduling, a measured
-channel, and the rate rule of format2_part.py.
+channel, and the rate rule of format2_part.py. It also wrote format2-measured.h5, from two measured files that
+it read rightly, one whose decibels it took for gains, and one whose decimal commas it took for two users.
 """
 
+import contextlib
 import csv
 import sys
 from pathlib import Path
@@ -13,6 +15,7 @@ from pathlib import Path
 import pytest
 
 import runs
+from runs.errors import InputError
 
 LINK, CURVE = (Path(__file__).with_name(name) for name in ("format2.h5", "format2-curve.h5"))
 FEATURES = LINK.with_name("format2-features.h5")
@@ -61,3 +64,25 @@ def test_released_experiments_name_the_same_points_today(start_python):
     )
     process = start_python("-c", script, LINK.with_name("format2_part.py"), FEATURES)
     assert (process.communicate()[1], process.returncode) == ("", 0)
+
+
+def test_a_measured_file_keeps_the_reading_that_it_was_counted_with(run_here, tmp_path):
+    def misread(results):
+        return {row["channel.file"] for row in results.rows if "may be misread" in row["caveat"]}
+
+    old = runs.merge([LINK.with_name("format2-measured.h5")], output=(path := tmp_path / "a.h5"))
+    assert misread(old) == {"one_column_unit.csv", "decimal_comma.csv"}
+    assert [point.key for point in old.points] == old.point_keys
+    means = [point.part("channel").law(point).mean_gains for point in old.points]
+    assert means == [(40, 70), (1.5, 1.625), (15, 15), (0.5, 50)]
+    resumed = run_here(path, output=path)
+    assert set(resumed.point_keys) == set(old.point_keys) and misread(resumed) == misread(old)
+    assert misread(run_here(path)) == misread(old)
+
+    (file := tmp_path / "one_column_unit.csv").write_text("SNR (dB)\n" + "10\n20\n" * 6)
+    channel = {"model": "measured", "block_length": 32, "file": file.name}
+    today = {"network": {"users": 2}, "channel": channel, "code": {"family": "random", "decoder": "ensemble"}}
+    with contextlib.chdir(tmp_path):
+        assert not misread(run_here(today, "stop.max_blocks=20"))
+        with pytest.raises(InputError, match=r"an earlier release read one_column_unit\.csv otherwise"):
+            run_here(today, output=path)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
+from _cachelink.errors import InputError
 from phy.fading import RayleighFading
 from runs.experiment.experiment import load_experiment
 from runs.theory.limits import theory_rate, why_no_theory
@@ -84,3 +85,16 @@ def test_a_table_takes_single_choices_and_whole_floats():
         3.0, power=4, ts=2.0, schemes="unicast", schedulings="opportunistic", power_controls="constant"
     )
     assert (row["users"], row["t"], round(row["rate_bits"], 3)) == (3, 2, 2.848)
+
+
+def test_the_k_factor_in_decibels_is_the_same_point(run_here, tmp_path):
+    given = {
+        "channel": {"model": "rician", "k_factor": 10},
+        "code": {"family": "random", "decoder": "ensemble"},
+    }
+    first = run_here(given, "stop.max_blocks=50", output=(path := tmp_path / "a.h5"))
+    both = run_here(given, "stop.max_blocks=50", "channel.k_factor_db=-3,10", output=path)
+    assert both.point_keys[1:] == first.point_keys
+    assert both.settings[0]["channel.k_factor"] == pytest.approx(0.5012, abs=1e-4)
+    with pytest.raises(InputError, match=r"it is linear, and channel\.k_factor_db takes dB"):
+        run_here(given, "channel.k_factor=-3")

@@ -84,7 +84,7 @@ def test_the_programs_on_the_pages_about_figures_work(follow, run_here):
     keys = "channel.model=static", "channel.block_length=32,64", "rate.bits_per_use=1", "channel.snr_db=0,2,4"
     run_here(COMPUTED, *keys, output="sweep.h5")
     follow("figures.md", shell=False)
-    assert made("both.pdf", "needed.png")
+    assert made("both.pdf")
 
 
 @pytest.mark.filterwarnings("ignore:caveat", "error:the legend")

@@ -83,6 +83,7 @@ def _unchanged(rule: Any, weight: Any) -> Any:
 
 
 def _corrected_combine(rule: Any, first: Any, second: Any) -> Any:
+    """The minimum, less max(2.625 − |a − b|, 0) / 4, and at least half the minimum."""
     a, b = v.bitcast(first, np.uint16), v.bitcast(second, np.uint16)
     low = v.minimum(a, b)
     result = v.average(low, v.minimum(low, v.subtract_saturated(v.average(a, b), HALF_REACH)))

@@ -7,6 +7,7 @@ from being so, as in `np.geomspace(32, 1024, 6)`. An array that is already right
 import math
 import os
 import reprlib
+import warnings
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -60,6 +61,13 @@ def real_number(value: Any, name: str, low: float | None = None, high: float | N
     if not finite or _outside(number, low, high):
         raise InputError(f"{name} must be a finite number{_span(low, high)}, not {shown(value)}")
     return float(number)
+
+
+def error_rate(value: Any, name: str = "the target error rate") -> float:
+    """A probability strictly between 0 and 1."""
+    if not 0 < (rate := real_number(value, name)) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, not {shown(value)}")
+    return rate
 
 
 def truth_value(value: Any, name: str) -> bool:
@@ -156,6 +164,13 @@ def as_llrs(values: ArrayLike, name: str = "LLRs") -> Llrs:
             f"{name} must be signed numbers, not {array.dtype.name}, which cannot be negative; "
             "to turn bits into LLRs, write 1 - 2.0 * bits"
         )
+    # A few entries nearly always settle it, so a large batch is not read through.
+    if _bits_or_nan(array.flat[:: array.size // 61 + 1]) and _bits_or_nan(array) and (array == 1).any():
+        warnings.warn(
+            f"{name} are all 0 or 1, as bits are. An LLR is negative for a one, so these all say zero or "
+            "nothing; to turn bits into LLRs, write 1 - 2.0 * bits",
+            stacklevel=3,
+        )
     with np.errstate(over="ignore"):
         return _for_kernels(array, np.float32)
 
@@ -181,6 +196,20 @@ def instance(value: Any, kind: type[T], name: str) -> T:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, not {shown(value)}")
     return value
+
+
+def unchecked(kind: type[T], /, **fields: Any) -> T:
+    """A dataclass without the checks of its constructor, from fields that are exactly of their types.
+
+    The link makes its own slots, frames and messages so. Fields that are left out have their defaults.
+    """
+    made = object.__new__(kind)
+    made.__dict__.update(fields)
+    return made
+
+
+def _bits_or_nan(array: NDArray[Any]) -> bool:
+    return bool(((array == 0) | (array == 1) | (array != array)).all())
 
 
 def _for_kernels(array: NDArray[Any], dtype: Any) -> NDArray[Any]:

@@ -20,11 +20,13 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
 import numpy as np
 from numba.extending import is_jitted
+
+from _cachelink.errors import InputError
 
 _LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
 STEP_OPTIONS = "step_options"  # an attribute of the plain functions whose own code is what kernels run
@@ -36,10 +38,19 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return functools.partial(kernel, **options)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     compiled = numba.njit(**options)(function)
-    if is_jitted(compiled):
-        with _or_compile():
-            compiled._cache = _Cache(function, options, compiled._cache)
+    if not is_jitted(compiled):
+        return _refuse_to_interpret
+    with _or_compile():
+        compiled._cache = _Cache(function, options, compiled._cache)
     return compiled
+
+
+def _refuse_to_interpret(*_: Any, **__: Any) -> NoReturn:
+    """Stands in for every kernel, so that whatever needs none still works."""
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but cachelink's kernels use vector instructions and cannot run as plain "
+        "Python. Unset it. To debug a numba function of your own, take its decorator away"
+    )
 
 
 @contextlib.contextmanager

@@ -1,4 +1,5 @@
 from .errors import InputError as InputError
+from .frames import Decoded as Decoded
 from .frames import Frames as Frames
 from .frames import Messages as Messages
 from .ldpc.bp.decoder import Decoder as Decoder

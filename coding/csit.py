@@ -7,7 +7,9 @@ from typing import Self
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints
-from phy.slots import GaussianSlots, Slots
+from _cachelink.checks import shown
+from _cachelink.errors import InputError
+from phy.slots import Slots, as_slots, select, users_of
 
 _MESSAGES = 1 << 15
 
@@ -60,7 +62,7 @@ class Csit:
     def in_parts(self, sizes: Callable[[Self], Ints]) -> Ints:
         """Message sizes, [F, G], worked out for a bounded number of codewords at a time to save memory."""
         present = self.present
-        served = (present.fading if isinstance(present, GaussianSlots) else present.transitions).shape[1]
+        served = users_of(present)
         parts = np.array_split(
             np.arange(len(present.uses)), max(-(-len(present.uses) * served // _MESSAGES), 1)
         )
@@ -74,7 +76,7 @@ class Csit:
             probability=self.later.probability[frames],
             kind=self.later.kind[frames],
         )
-        return replace(self, present=self.present.take(frames), later=later)
+        return replace(self, present=select(self.present, frames), later=later)
 
     def _later_slots(self) -> tuple[Floats, Floats]:
         """Mean and variance of the binomial number of later slots, [F] each."""
@@ -83,3 +85,13 @@ class Csit:
             return none, none
         mean = self.later.blocks * self.later.probability
         return mean, mean * (1 - self.later.probability)
+
+
+def as_csit(state: Csit | Slots) -> Csit:
+    """A user's channel state. Slots stand for one codeword each."""
+    if isinstance(state, Slots):
+        return Csit(state)
+    if not isinstance(state, Csit):
+        raise InputError(f"the channel state must be slots or `frames.outlook`, not {shown(state)}")
+    as_slots(state.present, "the outlook's present")
+    return state

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _cachelink.arrays import ArrayLike, Bits, Ints, Keys
-from _cachelink.checks import as_bits, as_indices, as_integers, as_keys, instance, shown
+from _cachelink.checks import as_bits, as_indices, as_integers, as_keys, instance, unchecked
 from _cachelink.errors import InputError
 from coding.csit import Csit
-from phy.slots import Slots, offsets
+from phy.slots import Slots, as_slots, offsets, select, users_of
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Frames:
 
     def __post_init__(self) -> None:
         for name in ("slots", "estimates")[: 1 + (self.estimates is not None)]:
-            _check_slots(getattr(self, name), name)
+            as_slots(getattr(self, name), name)
         instance(self.outlook, Csit, "outlook")
         first, bits = (
             as_integers(self.first_slot, "first_slot"),
@@ -63,7 +63,7 @@ class Frames:
     def single(cls, slots: Slots, bits: ArrayLike, keys: ArrayLike) -> Self:
         """One codeword a slot."""
         sizes = np.atleast_2d(as_integers(bits, "bits"))
-        _check_slots(slots, "slots")
+        as_slots(slots, "slots")
         return cls(slots, np.arange(len(sizes) + 1), Csit(slots), sizes, as_keys(keys, "keys"))
 
     def first_symbol(self) -> Ints:
@@ -72,32 +72,42 @@ class Frames:
 
     def slots_of(self, frames: ArrayLike) -> Ints:
         """The indices of the chosen frames' slots."""
-        frames = self._chosen(frames)
-        if len(self.slots.uses) == len(self.bits):
-            return frames
-        counts = np.diff(self.first_slot)[frames]
-        return np.repeat(self.first_slot[frames] - offsets(counts)[:-1], counts) + np.arange(counts.sum())
+        return slots_of(self, as_indices(frames, "frames", len(self.bits)))
 
-    def take(self, frames: ArrayLike) -> Self:
+    def take(self, frames: ArrayLike) -> "Frames":
         """The chosen frames."""
-        frames = self._chosen(frames)
-        slots = self.slots_of(frames)
-        return type(self)(
-            self.slots.take(slots),
-            offsets(np.diff(self.first_slot)[frames]),
-            self.outlook.take(frames),
-            self.bits.take(frames, axis=0),
-            self.keys[frames],
-            self.estimates and self.estimates.take(slots),
-        )
-
-    def _chosen(self, frames: ArrayLike) -> Ints:
-        return as_indices(frames, "frames", len(self.bits))
+        return select_frames(self, as_indices(frames, "frames", len(self.bits)))
 
 
-def _check_slots(slots: object, name: str) -> None:
-    if not isinstance(slots, Slots):
-        raise InputError(f"{name} must be GaussianSlots or DiscreteSlots, not {shown(slots)}")
+def slots_of(frames: Frames, rows: Ints) -> Ints:
+    """`Frames.slots_of` for a vector of indices that needs no check."""
+    if len(frames.slots.uses) == len(frames.bits):
+        return rows
+    counts = np.diff(frames.first_slot)[rows]
+    return np.repeat(frames.first_slot[rows] - offsets(counts)[:-1], counts) + np.arange(counts.sum())
+
+
+def select_frames(frames: Frames, rows: Ints) -> Frames:
+    """`Frames.take` for a vector of indices that needs no check."""
+    slots = slots_of(frames, rows)
+    return unchecked(
+        type(frames),
+        slots=select(frames.slots, slots),
+        first_slot=offsets(np.diff(frames.first_slot)[rows]),
+        outlook=frames.outlook.take(rows),
+        bits=frames.bits.take(rows, axis=0),
+        keys=frames.keys[rows],
+        estimates=frames.estimates and select(frames.estimates, slots),
+    )
+
+
+def as_frames(frames: Frames) -> Frames:
+    """A user's frames, which must have a message for each user of their slots: kernels rely on that."""
+    instance(frames, Frames, "frames")
+    for slots, count in ((frames.outlook.present, len(frames.bits)), (frames.slots, frames.first_slot[-1])):
+        if len(slots.uses) != count or frames.bits.shape[1] != users_of(slots):
+            raise InputError(f"the frames' bits, {list(frames.bits.shape)}, do not fit their slots and keys")
+    return frames
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ def waterfill(gains: ArrayLike, level: float) -> Floats:
     (array([2.5, 0. ]), 5.5)
     """
     gains = as_reals(gains, "gains", low=0)
-    power = _powers(_states(gains), real_number(level, "level", low=0))
+    power = powers_at(_states(gains), real_number(level, "level", low=0))
     return power if gains.ndim == 2 else power[0]
 
 
@@ -43,7 +43,7 @@ def water_level(gains: ArrayLike, power: float, weights: ArrayLike | None = None
         raise InputError(f"water-filling needs a power and a gain above 0, not {power:g} and {strongest:g}")
 
     def excess(level: float) -> float:
-        return float((shares * _powers(states, level)).sum()) - power
+        return float((shares * powers_at(states, level)).sum()) - power
 
     # The excess is convex in the level, so the secant falls to the root from above without overshooting.
     level = float(1 / strongest + power)
@@ -65,7 +65,8 @@ def _states(gains: Floats) -> Floats:
     return np.atleast_2d(gains)
 
 
-def _powers(gains: Floats, level: float) -> Floats:
+def powers_at(gains: Floats, level: float) -> Floats:
+    """`waterfill` without its checks, for contiguous gains [S, G]."""
     _waterfill(gains, level, power := np.empty(len(gains)))
     return power
 

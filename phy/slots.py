@@ -17,11 +17,13 @@ from numpy.typing import NDArray
 from _cachelink.arrays import ArrayLike, Floats, Ints
 from _cachelink.checks import (
     as_complex,
+    as_indices,
     as_integers,
-    as_numbers,
     as_reals,
     instance,
     real_number,
+    shown,
+    unchecked,
     whole_number,
 )
 from _cachelink.errors import InputError
@@ -94,12 +96,7 @@ class GaussianSlots:
 
     def take(self, slots: Ints) -> Self:
         """The chosen slots."""
-        slots = _indices(slots, len(self.uses))
-        fading, assured = (
-            self.fading.take(slots, axis=0),
-            None if self.assured is None else self.assured[slots],
-        )
-        return _changed(self, uses=self.uses[slots], fading=fading, power=self.power[slots], assured=assured)
+        return select(self, as_indices(slots, "slots", len(self.uses)))
 
     def scaled(self, factors: ArrayLike) -> Self:
         """The slots with each served user's SNR multiplied by a factor, [S, G]."""
@@ -110,7 +107,7 @@ class GaussianSlots:
         slots, positions, count = _picked(slots, positions, count, *self.fading.shape)
         chosen = slots[:, None], cycle(positions, count, self.fading.shape[1])
         assured = None if self.assured is None else self.assured[chosen]
-        return _changed(self.take(slots), fading=self.fading[chosen], assured=assured)
+        return _changed(select(self, slots), fading=self.fading[chosen], assured=assured)
 
     def join(self, other: Any, uses: Ints) -> Self:
         """These slots, and then the `other` ones with new numbers of `uses`."""
@@ -170,8 +167,7 @@ class DiscreteSlots:
 
     def take(self, slots: Ints) -> Self:
         """The chosen slots."""
-        slots = _indices(slots, len(self.uses))
-        return _changed(self, uses=self.uses[slots], kind=self.kind[slots])
+        return select(self, as_indices(slots, "slots", len(self.uses)))
 
     def pick(self, slots: Ints, positions: Ints, count: int = 1) -> Self:
         """The chosen slots, each with only the `count` served users from its own position on, in a cycle."""
@@ -191,6 +187,25 @@ class DiscreteSlots:
 
 
 Slots = GaussianSlots | DiscreteSlots
+
+
+def as_slots(value: Any, name: str) -> Slots:
+    """A user's argument, which must be slots."""
+    if not isinstance(value, Slots):
+        raise InputError(f"{name} must be GaussianSlots or DiscreteSlots, not {shown(value)}")
+    return value
+
+
+def users_of(slots: Slots) -> int:
+    """G, the number of served users."""
+    return int((slots.fading if isinstance(slots, GaussianSlots) else slots.transitions).shape[1])
+
+
+def select(slots: _T, rows: Ints) -> _T:
+    """`slots.take` for a vector of indices that needs no check."""
+    names = ("uses", "fading", "power", "assured") if isinstance(slots, GaussianSlots) else ("uses", "kind")
+    given = {name: getattr(slots, name) for name in names}
+    return _changed(slots, **{name: own.take(rows, axis=0) for name, own in given.items() if own is not None})
 
 
 def _each(values: NDArray[Any], slots: int, name: str) -> NDArray[Any]:
@@ -213,18 +228,9 @@ def _for_users(values: ArrayLike, shape: tuple[int, ...], name: str) -> Floats:
         ) from None
 
 
-def _indices(slots: Any, count: int) -> Ints:
-    """Integers for a mask, a slice, a list or one index."""
-    chosen = np.arange(count)[slots] if isinstance(slots, slice) else as_numbers(slots, "slots")
-    if chosen.dtype == bool and chosen.shape == (count,):
-        return np.flatnonzero(chosen)
-    if chosen.dtype != np.int64 or (chosen.size and not -count <= chosen.min() <= chosen.max() < count):
-        chosen = as_integers(chosen, "slots", -count, count - 1)
-    return chosen.reshape(-1)
-
-
 def _picked(slots: Any, positions: Any, count: Any, total: int, users: int) -> tuple[Ints, Ints, int]:
-    chosen, first = _indices(slots, total), as_integers(positions, "positions", -users, users - 1) % users
+    chosen = as_indices(slots, "slots", total)
+    first = as_integers(positions, "positions", -users, users - 1) % users
     return chosen, _each(first, len(chosen), "positions"), whole_number(count, "count", 1, 1 << 10)
 
 
@@ -244,7 +250,6 @@ def _set(slots: Any, **fields: Any) -> None:
 
 def _changed(slots: _T, **fields: Any) -> _T:
     """`dataclasses.replace` without the checks, which the link would repeat for every piece."""
-    new = object.__new__(type(slots))
-    _set(new, **(slots.__dict__ | fields))
+    new = unchecked(type(slots), **(slots.__dict__ | fields))
     new.__dict__.pop("snr", None)
     return new

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from _cachelink import simd as v
 from _cachelink.arrays import ArrayLike, Bits, Floats, Ints, Keys, Symbols
-from _cachelink.checks import as_integers, as_keys, as_numbers, shown
+from _cachelink.checks import as_integers, as_keys, as_numbers
 from _cachelink.errors import InputError
 from _cachelink.jit import inline, kernel
 from phy.noise import random_word, write_normal
-from phy.slots import DiscreteSlots, GaussianSlots, Slots, offsets
+from phy.slots import DiscreteSlots, GaussianSlots, Slots, as_slots, offsets, users_of
 
 LETTER_BITS = 62
 
@@ -29,21 +29,35 @@ def transmit(slots: Slots, symbols: ArrayLike, position: ArrayLike, keys: ArrayL
     >>> np.round(output.imag / 1000)
     array([ 1., -1.], dtype=float32)
     """
-    if not isinstance(slots, GaussianSlots | DiscreteSlots):
-        raise InputError(f"slots must be GaussianSlots or DiscreteSlots, not {shown(slots)}")
-    users = (slots.fading if isinstance(slots, GaussianSlots) else slots.transitions).shape[1]
+    users = users_of(as_slots(slots, "slots"))
     position, keys = as_integers(position, "position", -1, users - 1), as_keys(keys, "keys").reshape(-1)
     if position.ndim == 0:
         position = np.full(len(slots.uses), position)
     if not position.shape == keys.shape == slots.uses.shape:
         raise InputError(f"position and keys need one entry for each of the {len(slots.uses)} slots")
     if isinstance(slots, GaussianSlots):
-        return _fade(slots, as_numbers(symbols, "symbols", "biufc"), position, keys)
-    return _disturb(slots, as_numbers(symbols, "letters"), position, keys)
+        sent = as_numbers(symbols, "symbols", "biufc")
+    else:
+        sent, inputs = as_numbers(symbols, "letters"), slots.transitions.shape[2]
+        sent = sent if sent.dtype.kind in "bu" else as_integers(sent, "letters", 0)
+        if sent.max(initial=0) >= inputs:
+            raise InputError(f"letter {sent.max()} is not among the channel's {inputs} inputs")
+    total, shape = slots.uses.sum(), sent.shape
+    in_rows = len(shape) == 2 and shape[0] == len(slots.uses) and (slots.uses == shape[1]).all()
+    if shape != (total,) and not in_rows:
+        raise InputError(f"the slots hold {total} symbols in one flat array, not shape {shape}")
+    return channel_output(slots, sent, position, keys)
+
+
+def channel_output(slots: Slots, symbols: NDArray[Any], position: Ints, keys: Keys) -> Symbols:
+    """`transmit` without its checks. `position` and `keys` are contiguous, with one entry a slot."""
+    if isinstance(slots, GaussianSlots):
+        return _fade(slots, symbols, position, keys)
+    return _disturb(slots, symbols, position, keys)
 
 
 def _fade(slots: GaussianSlots, symbols: NDArray[Any], position: Ints, keys: Keys) -> Symbols:
-    start, output = _starts(slots, symbols), np.empty(symbols.shape, np.complex64)
+    start, output = offsets(slots.uses), np.empty(symbols.shape, np.complex64)
     gain = slots.fading[np.arange(len(position)), position] * np.sqrt(slots.power)
     if not _add_noise(_parts(symbols), start, _parts(gain), position, keys, _parts(output)):
         raise InputError("the symbols, and their products with the gains, must be finite")
@@ -51,14 +65,11 @@ def _fade(slots: GaussianSlots, symbols: NDArray[Any], position: Ints, keys: Key
 
 
 def _disturb(slots: DiscreteSlots, symbols: NDArray[Any], position: Ints, keys: Keys) -> Symbols:
-    start, output = _starts(slots, symbols), np.zeros(symbols.shape, np.uint8)
+    start, output = offsets(slots.uses), np.zeros(symbols.shape, np.uint8)
     kinds, users, inputs, outputs = slots.transitions.shape
-    letters = symbols if symbols.dtype.kind in "bu" else as_integers(symbols, "letters", 0)
-    if letters.max(initial=0) >= inputs:
-        raise InputError(f"letter {letters.max()} is not among the channel's {inputs} inputs")
     first_row = inputs * np.arange(kinds * users).reshape(kinds, users)[slots.kind, position]
     edges = letter_edges(slots.transitions).reshape(-1, outputs)
-    flat = np.ascontiguousarray(letters, np.uint8).reshape(-1)
+    flat = np.ascontiguousarray(symbols, np.uint8).reshape(-1)
     _draw_outputs(flat, start, edges, first_row, position, keys, output.reshape(-1))
     return output
 
@@ -67,7 +78,7 @@ def energy(slots: Slots, symbols: Symbols) -> float:
     """Σ |x|² over all slots, at each slot's power, and over their pilots. Letters have none."""
     if not isinstance(slots, GaussianSlots):
         return 0.0
-    energies = slot_energies(symbols, _starts(slots, symbols))
+    energies = slot_energies(symbols, offsets(slots.uses))
     return float((energies * slots.power).sum()) + slots.pilot_energy()
 
 
@@ -95,14 +106,6 @@ def slot_energies(symbols: NDArray[Any], start: Ints) -> Floats:
     energies = np.empty(len(start) - 1)
     _sum_squares(_parts(symbols), start, energies)
     return energies
-
-
-def _starts(slots: Slots, symbols: NDArray[Any]) -> Ints:
-    start, shape = offsets(slots.uses), symbols.shape
-    in_rows = len(shape) == 2 and shape[0] == len(slots.uses) and (slots.uses == shape[1]).all()
-    if shape != (start[-1],) and not in_rows:
-        raise InputError(f"the slots hold {start[-1]} symbols in one flat array, not shape {shape}")
-    return start
 
 
 def _parts(symbols: NDArray[Any]) -> NDArray[np.float32]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,6 +78,26 @@ class CodeFamily(ABC):
         self, llrs: Llrs, k: Ints, planned: Ints, sent: Ints, unknown: Ints, known: Bits | None
     ) -> Decoded:
         """`unknown` is at most `k`, and `known` is None if it equals `k` throughout."""
+
+
+class Unchecked:
+    """A `CodeFamily` without the checks of its arguments, for a caller who keeps to `BinaryCode`."""
+
+    def __init__(self, code: CodeFamily) -> None:
+        self.encode, self.sources, self._decode = code._encode, code._sources, code._decode
+
+    @staticmethod
+    def serves(code: object) -> TypeGuard[CodeFamily]:
+        """False for a user's own code, also where it derives from ours and replaces a method."""
+        methods = ("encode", "sources", "decode")
+        return all(
+            getattr(getattr(code, m, None), "__func__", None) is getattr(CodeFamily, m) for m in methods
+        )
+
+    def decode(
+        self, llrs: Llrs, k: Ints, planned: Ints, sent: Ints, unknown: Ints, known: Bits | None
+    ) -> Decoded:
+        return self._decode(llrs, k, planned, sent, unknown, known if (unknown < k).any() else None)
 
 
 def first_frame(decoded: Decoded) -> Decoded:

@@ -12,7 +12,7 @@ import numpy as np
 from _cachelink.arrays import Floats, Ints
 from _cachelink.jit import inline, kernel
 from coding.csit import Csit
-from coding.modem.constellations import ConstellationSet
+from coding.modem.constellations import ConstellationSet, bit_levels
 from coding.modem.future import FutureInformation
 from coding.modem.model import (
     KNOTS,
@@ -52,7 +52,7 @@ class LinkAdaptation:
         *,
         tabulated: bool = True,
     ):
-        self._models, self._shortened, self._levels = models, shortened, choices.levels(outlook.present)
+        self._models, self._shortened, self._levels = models, shortened, bit_levels(choices, outlook.present)
         self._uses = outlook.present.uses[:, None, None]
         _, self._widths, self._axes = (array[:, None] for array in self._levels.choices.stacked)
         self._later = outlook.later and FutureInformation(

@@ -4,22 +4,20 @@ import warnings
 from numbers import Number
 from typing import Any, Literal
 
-import numpy as np
-
 from _cachelink.arrays import Ints
-from _cachelink.checks import as_integers, instance, real_number, shown, whole_number
+from _cachelink.checks import as_integers, error_rate, real_number, shown, truth_value, whole_number
 from _cachelink.errors import InputError
-from coding.csit import Csit
-from coding.frames import Frames
+from coding.csit import Csit, as_csit
+from coding.frames import Frames, as_frames
 from coding.modem.adaptation import LinkAdaptation
 from coding.modem.calibration import TARGETS, Calibration
-from coding.modem.constellations import AUTO, ConstellationSet
+from coding.modem.constellations import AUTO, ConstellationSet, bit_levels
 from coding.modem.coset import Coset
 from coding.modem.mapping import BitMapping
 from coding.modem.shortened import Shortened
 from coding.protocols import BinaryCode, Codebooks
 from phy.constellation import NAMES, Constellation
-from phy.slots import DiscreteSlots, GaussianSlots, Slots
+from phy.slots import Slots
 
 
 class LdpcCode:
@@ -83,19 +81,18 @@ class LdpcCode:
             else calibration or Calibration.shipped()
         )
 
-    def supported_bits(self, outlook: Csit, target: float, *, equal: bool) -> Ints:
+    def supported_bits(self, outlook: Csit | Slots, target: float, *, equal: bool) -> Ints:
         """The message lengths, [F, G], at which decodes fail with probability `target` on average."""
-        if not 0 < (target := real_number(target, "the target error rate")) < 1:
-            raise InputError(f"the target error rate must lie between 0 and 1, not {target!r}")
-        return _csit(outlook).in_parts(
-            lambda part: self.adaptation(part).supported_bits(target, equal=equal, steady=self.steady)
+        target, equal = error_rate(target), truth_value(equal, "equal")
+        return as_csit(outlook).in_parts(
+            lambda part: self._adaptation(part).supported_bits(target, equal=equal, steady=self.steady)
         )
 
     def codebooks(self, frames: Frames) -> Codebooks:
         """Fix each frame's constellation and code from the public state."""
-        adaptation = self.adaptation(_checked(frames).outlook)
+        adaptation = self._adaptation(as_frames(frames).outlook)
         choice = adaptation.choose(frames.bits)
-        return self.codebooks_on(frames, choice, adaptation.planned(frames.bits, choice))
+        return self._codebooks(frames, choice, adaptation.planned(frames.bits, choice))
 
     def check_target(self, target: float, uses: int) -> None:
         """Warn if the calibration cannot vouch for this target on blocks of `uses` channel uses."""
@@ -116,11 +113,9 @@ class LdpcCode:
             advice = "The error rate may miss its target; see `cachelink calibrate --help`."
             warnings.warn(f"the LDPC calibration {'; and '.join(doubts)}. {advice}", stacklevel=2)
 
-    def adaptation(self, outlook: Csit) -> LinkAdaptation:
+    def adaptation(self, outlook: Csit | Slots) -> LinkAdaptation:
         """What the calibration expects under each constellation."""
-        return LinkAdaptation(
-            _csit(outlook), self.choices, self.calibration.models, self.construction == "shortened"
-        )
+        return self._adaptation(as_csit(outlook))
 
     forecast = adaptation
 
@@ -131,8 +126,8 @@ class LdpcCode:
 
     def codebooks_on(self, frames: Frames, choice: Ints, planned: Ints | None) -> Codebooks:
         """The codebooks on the constellations `choice`, [F], with `LinkAdaptation.planned` lengths."""
-        shortened, levels = self.construction == "shortened", self.choices.levels(_checked(frames).slots)
-        choice = as_integers(choice, "choice", 0, len(levels.choices.constellations) - 1)
+        choices = bit_levels(self.choices, as_frames(frames).slots).choices
+        choice = as_integers(choice, "choice", 0, len(choices.constellations) - 1)
         planned = None if planned is None else as_integers(planned, "planned", 1)
         if choice.shape != frames.bits.shape[:1] or (
             planned is not None and planned.shape != (2, *frames.bits.shape)
@@ -140,32 +135,18 @@ class LdpcCode:
             raise InputError(
                 "choice must have shape [{0}], and planned [2, {0}, {1}]".format(*frames.bits.shape)
             )
+        return self._codebooks(frames, choice, planned)
+
+    def _adaptation(self, outlook: Csit) -> LinkAdaptation:
+        return LinkAdaptation(
+            outlook, self.choices, self.calibration.models, self.construction == "shortened"
+        )
+
+    def _codebooks(self, frames: Frames, choice: Ints, planned: Ints | None) -> Codebooks:
+        shortened, levels = self.construction == "shortened", bit_levels(self.choices, frames.slots)
         mapping = BitMapping(frames, levels.choices, choice, exact=self.demapper == "exact")
         depths = levels.chosen_depths(choice[mapping.frame], full=shortened)
         return (Shortened if shortened else Coset)(self.binary, mapping, depths, planned)
-
-
-def _csit(state: Csit | Slots) -> Csit:
-    if isinstance(state, GaussianSlots | DiscreteSlots):
-        return Csit(state)
-    if not isinstance(state, Csit):
-        raise InputError(f"the channel state must be slots or `frames.outlook`, not {shown(state)}")
-    return state
-
-
-def _served(slots: Slots) -> int:
-    return int((slots.fading if isinstance(slots, GaussianSlots) else slots.transitions).shape[1])
-
-
-def _checked(frames: Frames) -> Frames:
-    """Kernels rely on these shapes."""
-    instance(frames, Frames, "frames")
-    for slots, count in ((frames.outlook.present, len(frames.bits)), (frames.slots, frames.first_slot[-1])):
-        if len(slots.uses) != count or np.shape(frames.bits) != (len(frames.keys), _served(slots)):
-            raise InputError(
-                f"the frames' bits, {list(np.shape(frames.bits))}, do not fit their slots and keys"
-            )
-    return frames
 
 
 def _constellations(given: Any) -> tuple[Constellation, ...]:

@@ -1,8 +1,9 @@
 """Binary codewords on a bit mapping: the steps that both constructions share.
 
-A binary code may be a user's, so all that it returns is checked before a kernel reads it.
+A binary code may be a user's. All that such a code returns is checked before a kernel reads it.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from _cachelink.arrays import ArrayLike, Bits, Ints, Llrs
 from _cachelink.checks import as_bits, as_integers, as_numbers, instance, whole_number
 from _cachelink.errors import InputError
 from coding.frames import Decoded, Messages
-from coding.ldpc.batch import CodeFamily
+from coding.ldpc.batch import Unchecked
 from coding.modem.interleaving import Order, interleaved, to_stream, to_words
 from coding.modem.mapping import BitMapping
 from coding.packed import Packed, pack
@@ -26,7 +27,8 @@ class BinaryWords:
     """
 
     def __init__(self, binary: BinaryCode, mapping: BitMapping, k: Ints, depths: Ints, planned: Ints | None):
-        self.binary, self.mapping, self.k = binary, mapping, k.ravel()
+        self._code = Unchecked(binary) if Unchecked.serves(binary) else _Checked(binary)
+        self.mapping, self.k = mapping, k.ravel()
         self._count, self._interleaved = k.shape[1], planned is not None
         self._depths = np.maximum(depths, planned is None)
         self._starts, lengths = mapping.extents(self._depths)
@@ -44,19 +46,13 @@ class BinaryWords:
     def encode(self, rows: Ints, messages: Bits) -> tuple[Packed, Ints]:
         """The chosen words of the messages [rows, M], in the order of sending, and their runs."""
         sent = self.sent[rows]
-        words = self.binary.encode(messages, self.k[rows], self.planned[rows], sent)
-        stream = to_stream(self._bits(*self._returned(words, sent, "encode")), self.order, rows, sent)
+        words = self._code.encode(messages, self.k[rows], self.planned[rows], sent)
+        stream = to_stream(words, self.order, rows, sent)
         return pack(stream), self.runs(rows, stream.shape[1])[1]
 
     def sources(self) -> Order | None:
         """`BinaryCode.sources` of all words, or None if the code does not tell."""
-        if not hasattr(self.binary, "sources"):
-            return None
-        given = self.binary.sources(self.k, self.planned, self.sent)
-        sources, name = self._returned(given, self.sent, "sources")
-        if sources.dtype.kind not in "iu" or sources.min() < -1 or (sources.max(axis=1) >= self.k).any():
-            raise InputError(f"{name} must hold whole numbers from -1 to k - 1")
-        return np.ascontiguousarray(sources, np.int32)
+        return self._code.sources(self.k, self.planned, self.sent)
 
     def blank(self, rows: Ints) -> Llrs:
         """Room for the chosen words' LLRs. Only a word of several slots can have bits that never come."""
@@ -67,10 +63,7 @@ class BinaryWords:
         """The chosen words' information bits, from the first `received` LLRs in the order of sending."""
         k, sent = self.k[rows], self.sent[rows]
         llrs = to_words(stream, self.order, rows, received, sent)
-        decoded = self.binary.decode(llrs, k, self.planned[rows], sent, unknown, known)
-        instance(decoded, Decoded, f"the result of {type(self.binary).__name__}.decode")
-        bits, name = self._returned(decoded.bits, k, "decode")
-        return Decoded(self._bits(bits[:, : k.max()], name), decoded.iterations, decoded.osd_skipped)
+        return self._code.decode(llrs, k, self.planned[rows], sent, unknown, known)
 
     def describe(self, frame: int) -> str:
         """The constellation, and (n, k) of each word that is sent."""
@@ -79,11 +72,31 @@ class BinaryWords:
         rows = range(frame * self._count, (frame + 1) * self._count)
         return f"{name}, " + " xor ".join(f"({self.sent[r]}, {self.k[r]})" for r in rows if self.k[r])
 
-    def _bits(self, values: Any, name: str) -> Bits:
-        """Built-in codes give only bits, so their results are not read through."""
-        if isinstance(self.binary, CodeFamily):
-            return np.ascontiguousarray(values, np.uint8)
-        return as_bits(values, name)
+
+class _Checked:
+    """A user's `BinaryCode`, with checks of what it returns."""
+
+    def __init__(self, binary: BinaryCode) -> None:
+        self.binary = binary
+
+    def encode(self, bits: Bits, k: Ints, planned: Ints, sent: Ints) -> Bits:
+        return as_bits(*self._returned(self.binary.encode(bits, k, planned, sent), sent, "encode"))
+
+    def sources(self, k: Ints, planned: Ints, sent: Ints) -> Order | None:
+        if not hasattr(self.binary, "sources"):
+            return None
+        sources, name = self._returned(self.binary.sources(k, planned, sent), sent, "sources")
+        if sources.dtype.kind not in "iu" or sources.min() < -1 or (sources.max(axis=1) >= k).any():
+            raise InputError(f"{name} must hold whole numbers from -1 to k - 1")
+        return np.ascontiguousarray(sources, np.int32)
+
+    def decode(
+        self, llrs: Llrs, k: Ints, planned: Ints, sent: Ints, unknown: Ints, known: Bits | None
+    ) -> Decoded:
+        decoded = self.binary.decode(llrs, k, planned, sent, unknown, known)
+        instance(decoded, Decoded, f"the result of {type(self.binary).__name__}.decode")
+        bits, name = self._returned(decoded.bits, k, "decode")
+        return replace(decoded, bits=as_bits(bits[:, : k.max()], name))
 
     def _returned(self, values: Any, lengths: Ints, method: str) -> tuple[Any, str]:
         """An array from the binary code, whose row r must hold `lengths[r]` values, and a name for it."""

@@ -34,18 +34,6 @@ class ConstellationSet:
         """Values, widths and axes, as `phy.demapping.stack` gives them."""
         return stack(self.constellations)
 
-    def levels(self, slots: Slots) -> "BitLevels":
-        """What the slots offer their users."""
-        if not isinstance(slots, DiscreteSlots):
-            return BitLevels(self, *level_tables(self.constellations), grid_position(slots.snr))
-        _, users, inputs, _ = slots.transitions.shape
-        if inputs != 2:
-            raise InputError(f"LDPC codes need a channel with 2 inputs, not {inputs}")
-        sums = binary_information(slots.transitions).reshape(-1, 4)
-        table = np.ascontiguousarray(np.stack([np.zeros_like(sums), sums])[None])
-        place = slots.kind[:, None] * users + np.arange(users, dtype=np.float64)
-        return BitLevels(ConstellationSet((LETTERS,)), table, _best_depths(table), place)
-
 
 @dataclass(frozen=True)
 class BitLevels:
@@ -79,6 +67,19 @@ class BitLevels:
         sums, place = np.empty((4, *depths.shape[::-1])), np.ascontiguousarray(self.place.T)
         _interpolate(self.table, place, np.ascontiguousarray(depths.T, np.float64), sums)
         return sums.transpose(0, 3, 2, 1)
+
+
+def bit_levels(choices: ConstellationSet, slots: Slots) -> BitLevels:
+    """What the slots offer their users."""
+    if not isinstance(slots, DiscreteSlots):
+        return BitLevels(choices, *level_tables(choices.constellations), grid_position(slots.snr))
+    _, users, inputs, _ = slots.transitions.shape
+    if inputs != 2:
+        raise InputError(f"LDPC codes need a channel with 2 inputs, not {inputs}")
+    sums = binary_information(slots.transitions).reshape(-1, 4)
+    table = np.ascontiguousarray(np.stack([np.zeros_like(sums), sums])[None])
+    place = slots.kind[:, None] * users + np.arange(users, dtype=np.float64)
+    return BitLevels(ConstellationSet((LETTERS,)), table, _best_depths(table), place)
 
 
 @cache

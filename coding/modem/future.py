@@ -8,7 +8,7 @@ import numpy as np
 
 from _cachelink.arrays import Floats, Ints
 from coding.csit import FutureSlots
-from coding.modem.constellations import ConstellationSet
+from coding.modem.constellations import ConstellationSet, bit_levels
 from phy.information import COUNT, INFORMATION
 
 _STEPS = 64  # of the grid, from no information to the most that a slot can bring
@@ -18,7 +18,7 @@ class FutureInformation:
     """The sums of `phy.information` over a binomial number of independent slots of `uses`, [F], each."""
 
     def __init__(self, later: FutureSlots, uses: Ints, choices: ConstellationSet, *, full: bool):
-        seen = [choices.levels(sample) for sample in later.samples]
+        seen = [bit_levels(choices, sample) for sample in later.samples]
         self._later, self._samples = later, [each.sums(each.depths(full=full))[..., 0] for each in seen]
         moments = np.array([[sums.mean(axis=1), (sums**2).mean(axis=1)] for sums in self._samples])
         # A block that does not serve the group adds zero, which scales every raw moment alike.

@@ -15,7 +15,7 @@ from _cachelink.arrays import Bits, Ints, Keys, Llrs, Symbols
 from _cachelink.checks import as_integers, as_numbers
 from _cachelink.errors import InputError
 from _cachelink.jit import inline, kernel
-from coding.frames import Frames
+from coding.frames import Frames, slots_of
 from coding.modem.constellations import ConstellationSet
 from coding.packed import Packed, Words, bits_from, pack
 from phy.demapping import (
@@ -75,7 +75,10 @@ class BitMapping:
         slots = frames = rows // count
         index, cells = np.arange(len(rows)), rows
         if not self._single:
-            slots, index = self.frames.slots_of(frames), index.repeat(np.diff(self.frames.first_slot)[frames])
+            slots, index = (
+                slots_of(self.frames, frames),
+                index.repeat(np.diff(self.frames.first_slot)[frames]),
+            )
             cells = slots * count + (rows % count)[index]
         runs = self._runs.take(slots, axis=0)
         runs[:, DEPTH], runs[:, BIT] = depths.take(cells), index * width + starts.take(cells)

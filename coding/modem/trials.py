@@ -9,6 +9,7 @@ from _cachelink.arrays import Floats, Ints, Keys
 from coding.csit import Csit, FutureSlots
 from coding.frames import Frames, Messages
 from coding.modem.code import LdpcCode
+from coding.modem.constellations import bit_levels
 from coding.modem.model import features, predict, scales
 from coding.protocols import Codebooks
 from phy.demapping import Singles
@@ -81,7 +82,7 @@ class Probe:
             slots.take(first[:-1]), FutureSlots(blocks, probability, samples, np.arange(count)[:, None])
         )
 
-        adaptation, levels = self.code.adaptation(outlook), self.code.choices.levels(slots)
+        adaptation, levels = self.code.adaptation(outlook), bit_levels(self.code.choices, slots)
         per_slot = levels.sums(levels.depths(full=self.code.construction == "shortened"))
         sums = np.add.reduceat(per_slot * slots.uses[:, None, None], first[:-1], axis=1)
         sample_count = (

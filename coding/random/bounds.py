@@ -1,16 +1,30 @@
-"""Finite-length references for given frames: the normal approximation and a converse. Both are computed."""
+"""Finite-length references: the normal approximation and a converse. Both are computed."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
-from _cachelink.arrays import Floats
+from _cachelink.arrays import ArrayLike, Floats
+from _cachelink.checks import as_integers, as_reals, shown
+from _cachelink.errors import InputError
 from coding.frames import Frames
 from coding.random.codewords import Codebook, is_shell, true_slots
 from coding.random.converse import discrete_converse, gaussian_converse
 from phy.slots import DiscreteSlots, GaussianSlots
 
+_EITHER = "give frames, or the three numbers by name, as in snr=4, uses=64, bits=128"
+_MAX_SNR, _MAX_SIZE = 10**12, 10**9
 
-def normal_approximation(frames: Frames, codebook: Codebook = "iid") -> Floats:
+
+def normal_approximation(
+    frames: Frames | None = None,
+    codebook: Codebook = "iid",
+    *,
+    snr: ArrayLike | None = None,
+    uses: ArrayLike | None = None,
+    bits: ArrayLike | None = None,
+) -> Floats:
     """Q((Σ n I + ½ ln Σ n − m ln 2)/√(Σ n V)) for each user, [F, G]; 0 for an empty message.
 
     This approximates the ML error of the `codebook` ensemble given the states. It bounds nothing, and is
@@ -20,11 +34,14 @@ def normal_approximation(frames: Frames, codebook: Codebook = "iid") -> Floats:
     2 snr/(1 + snr) for i.i.d. Gaussian words, 1 − 1/(1 + snr)² for shell words, and the variance of the
     information density on a discrete channel. Channels of the erasure kind have no ½ ln n term.
 
-    >>> slots = GaussianSlots(uses=np.array([1024]), fading=np.array([[1 + 0j]]), power=np.array([4.0]))
-    >>> frames = Frames.single(slots, bits=np.array([[2270]]), keys=np.zeros(1, np.uint64))
-    >>> normal_approximation(frames).round(4), normal_approximation(frames, "shell").round(4)
-    (array([[0.0269]]), array([[0.0064]]))
+    >>> print(normal_approximation(snr=4, uses=1024, bits=2270).round(4))
+    0.0269
+    >>> normal_approximation(snr=4, uses=1024, bits=[2250, 2270], codebook="shell").round(4)
+    array([0.0017, 0.0064])
     """
+    if frames is None:
+        return on_numbers(lambda each: normal_approximation(each, codebook), snr, uses, bits)
+    check_no_numbers(frames, snr, uses, bits)
     slots = true_slots(frames)
     shell = is_shell(codebook, slots)
     if isinstance(slots, GaussianSlots):
@@ -40,7 +57,13 @@ def normal_approximation(frames: Frames, codebook: Codebook = "iid") -> Floats:
     return np.where(frames.bits > 0, special.ndtr(-slack / np.sqrt(variance + 1e-18)), 0.0)
 
 
-def converse(frames: Frames) -> Floats:
+def converse(
+    frames: Frames | None = None,
+    *,
+    snr: ArrayLike | None = None,
+    uses: ArrayLike | None = None,
+    bits: ArrayLike | None = None,
+) -> Floats:
     """A lower bound on each user's error given the states, [F, G]; 0 for an empty message.
 
     It holds for the mean error over 2^m equally likely messages, for every code and decoder on the frame's
@@ -51,10 +74,12 @@ def converse(frames: Frames) -> Floats:
     symmetric channels whose information density has two values (binary or q-ary symmetric, erasure); the
     result is NaN on others.
 
-    >>> slots = GaussianSlots(uses=np.array([1024]), fading=np.array([[1 + 0j]]), power=np.array([4.0]))
-    >>> converse(Frames.single(slots, bits=np.array([[2270]]), keys=np.zeros(1, np.uint64))).round(4)
-    array([[0.0048]])
+    >>> print(converse(snr=4, uses=1024, bits=2270).round(4))
+    0.0048
     """
+    if frames is None:
+        return on_numbers(converse, snr, uses, bits)
+    check_no_numbers(frames, snr, uses, bits)
     slots = true_slots(frames)
     if not frames.bits.size:
         return np.zeros(frames.bits.shape)
@@ -62,6 +87,34 @@ def converse(frames: Frames) -> Floats:
         snr, nats = np.ascontiguousarray(slots.snr, np.float64), np.ascontiguousarray(frames.bits) * np.log(2)
         return gaussian_converse(frames.first_slot, slots.uses, snr, nats)
     return discrete_converse(frames, slots)
+
+
+def on_numbers(
+    error: Callable[[Frames], Floats], snr: ArrayLike | None, uses: ArrayLike | None, bits: ArrayLike | None
+) -> Floats:
+    """An `error` of frames, for one user on a channel without fading. The numbers broadcast."""
+    if snr is None or uses is None or bits is None:
+        raise InputError(_EITHER)
+    given = as_reals(snr, "snr, which is linear and not in dB,", 0, _MAX_SNR)
+    sizes = as_integers(uses, "uses", 1, _MAX_SIZE), as_integers(bits, "bits", 0, _MAX_SIZE)
+    try:
+        power, lengths, messages = np.broadcast_arrays(given, *sizes)
+    except ValueError:
+        shapes = ", ".join(str(list(each.shape)) for each in (given, *sizes))
+        raise InputError(f"the shapes of snr, uses and bits do not broadcast: {shapes}") from None
+    if not power.size:
+        return np.zeros(power.shape)
+    slots = GaussianSlots(lengths.flatten(), np.ones((power.size, 1), complex), power.flatten())
+    frames = Frames.single(slots, messages.reshape(-1, 1), np.zeros(power.size, np.uint64))
+    return error(frames).reshape(power.shape)[()]
+
+
+def check_no_numbers(frames: object, *numbers: object) -> None:
+    """Frames hold their own SNRs and sizes."""
+    if not isinstance(frames, Frames):
+        raise InputError(f"frames must be a Frames, not {shown(frames)}; {_EITHER}")
+    if any(each is not None for each in numbers):
+        raise InputError(f"{_EITHER}, but not both")
 
 
 def _discrete_dispersion(slots: DiscreteSlots) -> tuple[Floats, Floats]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from _cachelink.arrays import Bits, Ints, Symbols
-from _cachelink.checks import as_bits, as_integers, as_numbers, instance, whole_number
+from _cachelink.checks import as_integers, as_numbers, instance, whole_number
 from _cachelink.errors import InputError
 from coding.csit import Csit
-from coding.frames import Decoded, Frames, Messages
-from coding.random.codewords import Codebook, codewords, is_shell, split_payloads, true_slots
+from coding.frames import Decoded, Frames, Messages, as_frames
+from coding.protocols import Codebooks
+from coding.random.codewords import Codebook, codewords, is_shell, split_payloads
 from coding.random.search import search
 from coding.random.sizing import supported_bits
 from phy.noise import derive
@@ -44,9 +45,9 @@ class RandomCode:
         """The message lengths, [F, G], that fail with probability `target`; they may exceed 26 bits."""
         return supported_bits(outlook, target, equal=equal, codebook=self.codebook)
 
-    def codebooks(self, frames: Frames) -> "RandomCodebooks":
+    def codebooks(self, frames: Frames) -> Codebooks:
         """The codebook of each frame's key."""
-        return RandomCodebooks(frames, is_shell(self.codebook, true_slots(frames)))
+        return RandomCodebooks(frames, is_shell(self.codebook, as_frames(frames).slots))
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class RandomCodebooks:
                 raise InputError("output must hold finite numbers")
         else:
             output = as_integers(output, "output", 0, frames.slots.transitions.shape[3] - 1).astype(np.uint8)
+        output = output.reshape(-1)  # `transmit` also gives slots of one length in rows
         if output.shape != (frames.slots.uses.sum(),) or position.shape != frames.keys.shape:
             raise InputError(
                 f"these frames need {frames.slots.uses.sum()} outputs and {len(frames.keys)} positions, "
@@ -102,4 +104,4 @@ class RandomCodebooks:
 
 
 def _payloads(messages: Messages, name: str) -> Bits:
-    return np.atleast_2d(as_bits(instance(messages, Messages, name).xor, f"{name}.xor"))
+    return instance(messages, Messages, name).xor

@@ -16,7 +16,7 @@ from _cachelink.errors import InputError
 from _cachelink.jit import kernel
 from coding.frames import Frames
 from phy.noise import derive, fill_normal
-from phy.slots import GaussianSlots, Slots, offsets
+from phy.slots import GaussianSlots, Slots, offsets, users_of
 from phy.transmit import draw_letter, letter_edges
 
 Codebook = Literal["iid", "shell"]
@@ -37,8 +37,7 @@ def true_slots(frames: Frames, channel: Slots | None = None) -> Slots:
     slots = instance(frames, Frames, "frames").slots
     if channel is None:
         return slots
-    served = "fading" if isinstance(slots, GaussianSlots) else "transitions"
-    users = getattr(instance(channel, type(slots), "channel"), served).shape[1]
+    users = users_of(instance(channel, type(slots), "channel"))
     if users != frames.bits.shape[1] or not np.array_equal(channel.uses, slots.uses):
         raise InputError("channel must have the slots of the frames, with the same uses and users")
     return channel

@@ -8,13 +8,17 @@ from _cachelink.arrays import ArrayLike, Floats, Ints
 from _cachelink.checks import as_keys
 from _cachelink.errors import InputError
 from coding.csit import Csit
-from coding.frames import Frames
+from coding.frames import Frames, select_frames
+from coding.random.bounds import check_no_numbers, on_numbers
 from coding.random.codewords import Codebook, is_shell, true_slots
 from coding.random.discrete import discrete_errors
 from coding.random.gaussian import gaussian_errors
 from coding.random.mismatch import mismatched_errors
 from coding.random.sizing import supported_bits
+from phy.noise import derive
 from phy.slots import GaussianSlots, Slots
+
+_DRAWS = 1 << 17  # of the noise, for plain numbers
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,7 @@ class RandomEnsemble:
     exact for a Gaussian word of one slot and a saddlepoint approximation for several. The average over the
     noise is by importance sampling, so small errors need no more frames than large ones.
 
-    >>> slots = GaussianSlots(np.full(10_000, 1024), np.ones((10_000, 1), complex), np.full(10_000, 4.0))
-    >>> frames = Frames.single(slots, np.full((10_000, 1), 2040), np.arange(10_000, dtype=np.uint64))
-    >>> print(f"{RandomEnsemble().error_probability(frames, frames.keys[:, None]).mean():.0e}")
+    >>> print(f"{RandomEnsemble().error_probability(snr=4, uses=1024, bits=2040):.0e}")
     4e-10
     """
 
@@ -41,13 +43,25 @@ class RandomEnsemble:
         return supported_bits(outlook, target, equal=equal, codebook=self.codebook)
 
     def error_probability(
-        self, frames: Frames, noise_keys: ArrayLike, channel: Slots | None = None
+        self,
+        frames: Frames | None = None,
+        noise_keys: ArrayLike | None = None,
+        channel: Slots | None = None,
+        *,
+        snr: ArrayLike | None = None,
+        uses: ArrayLike | None = None,
+        bits: ArrayLike | None = None,
     ) -> Floats:
         """An unbiased estimate in [0, 1] of each user's error, [F, G], from its entry of `noise_keys`.
 
         `channel` holds the true slots, where those of `frames` are only what the transmitter knows. Where
         `frames.estimates` is given, each receiver takes the word that is nearest under its estimate.
         """
+        if frames is None and noise_keys is None and channel is None:
+            return on_numbers(self._averaged, snr, uses, bits)
+        check_no_numbers(frames, snr, uses, bits)
+        if frames is None or noise_keys is None:
+            raise InputError("frames need noise_keys: one for each frame and user")
         slots, keys = true_slots(frames, channel), as_keys(noise_keys, "noise_keys")
         shell, shape = is_shell(self.codebook, slots), frames.bits.shape
         if keys.shape != shape and (keys.ndim > 1 or keys.size != frames.bits.size or min(shape) > 1):
@@ -67,3 +81,9 @@ class RandomEnsemble:
             gain, assumed = (each.fading * np.sqrt(each.power)[:, None] for each in (slots, estimates))
             return mismatched_errors(shell, frames.first_slot, slots.uses, gain, assumed, log_rivals, keys)
         return gaussian_errors(shell, frames.first_slot, slots.uses, slots.snr, log_rivals, keys)
+
+    def _averaged(self, frames: Frames) -> Floats:
+        """The mean over the noise, [F]. All frames meet the same draws, so a curve is smooth."""
+        keys = derive(0, np.arange(_DRAWS))
+        copies = (select_frames(frames, np.full(_DRAWS, frame)) for frame in range(len(frames.bits)))
+        return np.array([self.error_probability(each, keys).mean() for each in copies])

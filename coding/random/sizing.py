@@ -13,13 +13,12 @@ import numpy as np
 from scipy import special
 
 from _cachelink.arrays import Floats, Ints
-from _cachelink.checks import real_number, shown, truth_value
-from _cachelink.errors import InputError
-from coding.csit import Csit, FutureSlots
+from _cachelink.checks import error_rate, truth_value
+from coding.csit import Csit, FutureSlots, as_csit
 from coding.random.codewords import Codebook, is_shell
 from coding.random.gaussian import gaussian_exponents
 from coding.random.letters import distinct_channels
-from phy.slots import GaussianSlots, Slots
+from phy.slots import GaussianSlots, Slots, users_of
 
 _TILTS = special.expit(np.concatenate([np.arange(-21, -4, 0.5), np.arange(-4, 7, 0.25)]))
 _LOG_SNR = np.arange(-25, 35, 0.05)
@@ -28,14 +27,10 @@ _FRAMES = 1024  # at a time, to bound the memory
 
 def supported_bits(outlook: Csit | Slots, target: float, *, equal: bool, codebook: Codebook) -> Ints:
     """See `coding.protocols.RateModel`. With `equal`, the mean error of a frame's users meets the target."""
-    if not 0 < (target := real_number(target, "the target error")) < 1:
-        raise InputError(f"the target error must lie between 0 and 1, not {target}")
-    outlook = Csit(outlook) if isinstance(outlook, Slots) else outlook
-    if not isinstance(outlook, Csit):
-        raise InputError(f"the channel state must be slots or `frames.outlook`, not {shown(outlook)}")
+    target, outlook = error_rate(target), as_csit(outlook)
     present, equal = outlook.present, truth_value(equal, "equal")
     shell = is_shell(codebook, present)
-    users = (present.fading if isinstance(present, GaussianSlots) else present.transitions).shape[1]
+    users = users_of(present)
     # With equal lengths, the weakest user may take up to the whole frame's share of errors.
     errors = (target, min(users * target, (1 + target) / 2)) if equal and users > 1 else (target,)
     deviates = tuple(-special.ndtri(errors))

@@ -162,3 +162,11 @@ def test_caching_alone_keeps_its_kernels_and_survives_empty_entries(tmp_path):
     entry.write_bytes(b"")
     assert run() == "0 0 False\n"
     assert run() == "0 1 False\n"
+
+
+def test_without_the_compiler_a_command_says_so():
+    command = [sys.executable, "-m", "cachelink", "curve", "--nr", "20,40", "--ebn0", "1"]
+    done = subprocess.run(
+        command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True
+    )
+    assert done.returncode == 2 and done.stderr.startswith("error: NUMBA_DISABLE_JIT is set")

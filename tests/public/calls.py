@@ -162,8 +162,10 @@ class Calls:
             "calibrate": call(
                 coding.calibrate, slow=True, binary=coding.NrCode(), block_lengths=(32, 40), effort=1e-4
             ),
-            "converse": call(coding.converse, frames=frames),
-            "normal_approximation": call(coding.normal_approximation, frames=frames),
+            "converse": call(coding.converse, snr=4.0, uses=np.array([8, 16]), bits=9),
+            "normal_approximation": call(
+                coding.normal_approximation, snr=4.0, uses=16, bits=np.array([8, 9])
+            ),
             "load_matrix": call(coding.load_matrix, path="h.alist", puncture=[6]),
             "peg": call(coding.peg, columns=12, rows=6, weights=2, seed=1),
             "save_matrix": call(coding.save_matrix, matrix=matrix, path="saved.alist"),

@@ -18,7 +18,7 @@ from tests.public.calls import Calls, H
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 # Only the library makes these, from its own data.
-NOT_CALLED = {"runs.Results"}
+NOT_CALLED = {"runs.Results", "coding.Decoded"}
 # As with flags, which go by Python's truth, any value will do for these.
 ANY_VALUE = {"name", "title", "equal", "progress"}
 # Whatever the argument, a call with one of these gives a result or our error.

@@ -7,7 +7,7 @@ from scipy import stats
 from coding import Calibration, LdpcCode, NrCode
 from coding.csit import Csit, FutureSlots
 from coding.modem.calibrate import fit, quantiles
-from coding.modem.constellations import AUTO, ConstellationSet
+from coding.modem.constellations import AUTO, ConstellationSet, bit_levels
 from coding.modem.future import FutureInformation
 from coding.modem.model import WEIGHTS, features, layers, predict, quantile, scales
 from coding.modem.trials import Measurements
@@ -22,7 +22,10 @@ def settings():
     """Sums and counts of 16-QAM words, with lengths around the shipped model's limit."""
     rng, count = np.random.default_rng(5), 2000
     slots = GaussianSlots(rng.integers(100, 2000, count), np.ones((count, 1)), rng.uniform(1, 10, count))
-    sums = slots.uses * ConstellationSet(AUTO[2:3]).levels(slots).sums(np.full((count, 1, 1), 2))[:, :, 0, 0]
+    sums = (
+        slots.uses
+        * bit_levels(ConstellationSet(AUTO[2:3]), slots).sums(np.full((count, 1, 1), 2))[:, :, 0, 0]
+    )
     inputs = features(sums, np.full(count, 2))
     bits = predict(WEIGHTS_OF_BLOCKS, inputs, sums).length(rng.uniform(0, 3, count)).astype(np.int64)
     return sums, Measurements(inputs, *scales(sums), bits, 0 * bits, np.full(count, 100))

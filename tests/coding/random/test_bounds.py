@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from coding import Frames, InputError, RandomEnsemble
 from coding.random.bounds import converse, normal_approximation
+from phy import GaussianSlots
 from tests.coding.random import cases
 from tests.coding.random.cases import computed, discrete, erasure, gaussian, symmetric
 
@@ -100,3 +102,30 @@ def test_the_normal_approximation_follows_its_own_ensemble(frames, codebook):
     approximation = normal_approximation(frames.take(np.arange(1)), codebook).item()
     assert 0.01 < approximation < 0.1
     assert approximation == pytest.approx(computed(frames, codebook).mean(), rel=0.08)
+
+
+def test_plain_numbers_give_the_exact_errors_of_the_ensemble():
+    # The exact conditional error, averaged over 2^17 Sobol points; the first three agree with a search.
+    uses, bits = [4, 8, 16, 16, 64, 64, 256, 1024], [4, 8, 8, 16, 48, 128, 540, 2270]
+    numbers = {"snr": [4, 2, 1, 2, 1, 4, 4, 4], "uses": uses, "bits": bits}
+    exact = np.array([0.0261, 0.0671, 0.0251, 0.0268, 0.0365, 0.0413, 0.0186, 0.0245])
+    assert RandomEnsemble().error_probability(**numbers) == pytest.approx(exact, rel=0.02)
+    assert (converse(**numbers) < exact).all()
+
+
+@pytest.mark.parametrize("function", [normal_approximation, converse])
+def test_plain_numbers_broadcast_and_agree_with_frames(function):
+    grid = function(snr=[[3], [4]], uses=64, bits=[0, 110, 128])
+    frames = Frames.single(GaussianSlots(64, [2], 1), [[128]], [0])
+    assert grid.shape == (2, 3) and not grid[:, 0].any() and (grid[0, 1:] > grid[1, 1:]).all()
+    assert isinstance(one := function(snr=4, uses=64, bits=128), float)
+    assert one == grid[1, 2] == function(frames).item()
+    for wrong, message in (
+        ({"snr": -3, "uses": 8, "bits": 8}, "not in dB"),
+        ({"snr": 4, "uses": 8}, "three numbers"),
+        ({"frames": 4}, "three numbers"),
+        ({"frames": frames, "snr": 4}, "not both"),
+        ({"snr": [1, 2], "uses": [8, 8, 8], "bits": 8}, "do not broadcast"),
+    ):
+        with pytest.raises(InputError, match=message):
+            function(**wrong)

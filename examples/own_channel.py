@@ -1,8 +1,8 @@
 """A channel of your own: Rayleigh fading under log-normal shadowing that changes slowly.
 
 It prints:
-    shadowing of 0 dB: throughput 1.6
-    shadowing of 6 dB: throughput 1.1
+    shadowing of 0 dB: rate 5.2
+    shadowing of 6 dB: rate 3.9
 """
 
 import numpy as np
@@ -27,8 +27,8 @@ if __name__ == "__main__":
         "channel": {"model": "shadowed", "sigma_db": [0, 6]},
         "delivery": {"trial_blocks": 20},
         "code": {"family": "random", "decoder": "ensemble"},
-        "rate": {"fraction": 0.8},
+        "rate": {"target_bler": 0.01},
         "stop": {"max_blocks": 10_000, "errors": 10_000},
     }
     for row in runs.run(experiment, output="own_channel.h5", workers=1, progress=False).rows:
-        print(f"shadowing of {row['channel.sigma_db']:g} dB: throughput {row['throughput']:.1f}")
+        print(f"shadowing of {row['channel.sigma_db']:g} dB: rate {row['rate']:.1f}")

@@ -4,7 +4,7 @@ All files have one size, so the slowest user sets the rate. The paper's schedule
 
 It prints:
     opportunistic: rate 0.4
-    proportional-fair: rate 1.2
+    proportional-fair: rate 1.3
 """
 
 import numpy as np
@@ -34,7 +34,7 @@ if __name__ == "__main__":
         "channel": {"mean_gains": [4, 2, 0.5]},
         "delivery": {"scheduling": ["opportunistic", "proportional-fair"]},
         "code": {"family": "random", "decoder": "ensemble"},
-        "rate": {"fraction": 0.8},
+        "rate": {"target_bler": 0.01},
         "stop": {"max_blocks": 10_000, "errors": 10_000},
     }
     for row in runs.run(experiment, output="own_scheduler.h5", workers=1, progress=False).rows:

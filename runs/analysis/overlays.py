@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from _cachelink.errors import InputError
 from runs.archive.records import Record
-from runs.settings.fingerprint import fingerprint, versions
+from runs.settings.fingerprint import may_repeat, versions
 
 if TYPE_CHECKING:
     from runs.settings.point import Point
@@ -28,7 +28,7 @@ def reference(kind: str, record: Record, point_of: Callable[[int], "Point"]) -> 
     trials = record.tally.trials if record.tally and record.method == "ensemble" else None
     try:
         point = point_of(record.row)
-        if point.rate.target_bler and record.streams and record.fingerprint != fingerprint(versions(point)):
+        if point.rate.target_bler and record.streams and not may_repeat(record.versions, versions(point)):
             return "the row was counted by other code, whose message sizes at rate.target_bler are unknown"
         value = error_reference(
             point, kind, record.tuning, seed=record.seeds[0] if trials else 1, trials=trials

@@ -23,9 +23,11 @@ from runs.archive.layout import is_hdf5, opened, read_contents
 from runs.archive.merging import merge_into
 from runs.archive.records import Record, descriptions, tabulate, unswept
 from runs.archive.rows import Column
+from runs.archive.stream import Stream
 from runs.archive.trace import ROW, Rows, read_trace
 from runs.archive.writer import open_store
 from runs.counts.facts import Tuning
+from runs.counts.sample import same_sample, sample_of
 from runs.counts.tally import Tally
 from runs.settings import fingerprint as versioning
 
@@ -138,7 +140,10 @@ class Results:
         record = self._record(row)
         point = self.points[record.row]
         today = versioning.versions(point)
-        if record.streams and record.fingerprint != versioning.fingerprint(today):
+        same = not record.streams or versioning.may_repeat(record.versions, today)
+        if same and point.own and not all(_repeats(point, each) for each in record.streams[:1]):
+            same, today = False, today | {versioning.EDIT: ""}
+        if not same:
             own = " the file of your own part as it was then, and" if point.own else ""
             raise InputError(
                 f"row {record.row + 1} was counted by other code ({versioning.change(record.versions, today)}"
@@ -350,6 +355,17 @@ def open_table(
     if not any(record.ran for record in table.records):
         raise InputError("none of the points has run yet, so there is nothing to draw or read off")
     return results, table
+
+
+def _repeats(point: Point, stream: Stream) -> bool:
+    from runs.link.link import build_link
+
+    if not stream.sample:
+        return True
+    result = build_link(point, stream.tuning).run(
+        stream.key.seed, 0, trials=int(stream.sample[0]), trace=True
+    )
+    return same_sample(sample_of(result, traced=True), stream.sample)
 
 
 def _names_user(keys: Iterable[Any]) -> bool:

@@ -24,18 +24,33 @@ _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, 524)
 @contextmanager
 def locked(path: Path, shown: str) -> Iterator[Callable[[], None]]:
     """Keep other writers from the archive at `path`. Gives a check to call before each write."""
-    # The system drops its lock when the owner dies. Deleting this file would let two writers in.
     file = path.with_name(f".{path.name}.lock")
-    descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
+    while True:
+        with open(file, "ab") as held:
+            # The system drops its lock when the owner dies, and the next writer then takes the file over.
+            has_locks = _system_lock(held.fileno(), shown)
+            if has_locks and not _is_there(held.fileno(), file):
+                continue  # its owner deleted it after we had opened it, so its lock keeps nobody out
+            try:
+                if has_locks:
+                    yield lambda: None
+                else:
+                    file.touch()  # for the time by the file server's clock, which may differ from ours
+                    with _lease(file.with_suffix(".owner"), os.fstat(held.fileno()).st_mtime, shown) as check:
+                        yield check
+                return
+            finally:
+                if sys.platform == "win32":
+                    held.close()  # Windows deletes only a file that nobody has open
+                with suppress(OSError):
+                    file.unlink()
+
+
+def _is_there(descriptor: int, file: Path) -> bool:
     try:
-        if _system_lock(descriptor, shown):
-            yield lambda: None
-        else:
-            file.touch()  # for the time by the file server's clock, which may differ from ours
-            with _lease(file.with_suffix(".owner"), file.stat().st_mtime, shown) as check:
-                yield check
-    finally:
-        os.close(descriptor)
+        return os.path.samestat(os.fstat(descriptor), file.stat())
+    except FileNotFoundError:
+        return False
 
 
 def _system_lock(descriptor: int, shown: str) -> bool:

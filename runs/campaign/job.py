@@ -55,6 +55,10 @@ class Job(ABC):
         self._next = self.stream.batches
         self._expected = self._expected_batches() if self.stream.tally.trials else None
 
+    def could_own(self, key: StreamKey) -> bool:
+        """Whether a stream differs from the job's own in no more than its fingerprint."""
+        return key._replace(fingerprint="") == self.stream.key._replace(fingerprint="")
+
     @property
     def is_tuning(self) -> bool:
         """Whether a task is finding the point's tuning, which all further ones need."""

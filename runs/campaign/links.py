@@ -21,6 +21,7 @@ from runs.campaign.job import Counts, Job
 from runs.campaign.messages import report
 from runs.campaign.stopping import Rules, harder_neighbours, trial_limit
 from runs.counts.facts import Tuning
+from runs.counts.sample import sample_of
 from runs.counts.tally import BatchResult
 from runs.experiment.experiment import Cell, Experiment
 from runs.experiment.notices import notices
@@ -116,7 +117,7 @@ class Batches:
     def __call__(self) -> Counts:
         from runs.link.link import build_link, tune
 
-        point, tuning = self.point, self.tuning
+        point, tuning, probed = self.point, self.tuning, self.first == 0 and bool(self.point.own)
         with _named(self.name):
             if tuning is None and point.needs_tuning:
                 # As an archive gives it back, so that a resumed run sees exactly what the first one saw.
@@ -126,18 +127,19 @@ class Batches:
             built = time.perf_counter()
             size, limit = link.trials_per_batch, trial_limit(self.max_blocks, link.blocks_per_trial)
             results = [
-                link.run(self.seed, batch, trials=min(size, limit - batch * size), trace=self.trace)
+                link.run(self.seed, batch, trials=min(size, limit - batch * size), trace=self.trace or probed)
                 for batch in range(self.first, self.first + self.count)
                 if batch * size < limit
             ]
         each = (time.perf_counter() - built) / max(len(results), 1)
         found: dict[str, Any] = {"link": link.facts, "tuning": tuning}
         if self.first == 0:
-            found["sample"] = _sample(results[0])
+            found["sample"] = sample_of(results[0], traced=probed)
         if self.theory:
             from runs.theory.limits import theory_rate, why_no_theory
 
             found |= {"theory_rate": theory_rate(point), "theory_note": why_no_theory(point) or ""}
+        results = results if self.trace else [replace(result, trace=None) for result in results]
         return Counts(self.first, results, found, built - start, each)
 
 
@@ -146,13 +148,6 @@ def _check(point: Point, name: str) -> None:
 
     with _named(name):
         check(point)
-
-
-def _sample(result: BatchResult) -> list[float]:
-    """The number of trials, then sums that other code would change."""
-    tally = result.tally
-    by_user = (tally.decodes, tally.errors, tally.bits, tally.bit_errors, tally.iterations)
-    return [tally.trials, float(tally.energy), *(float(sums[-1]) for sums in by_user)]
 
 
 @contextmanager

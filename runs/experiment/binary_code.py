@@ -8,7 +8,7 @@ from _cachelink.errors import InputError
 from runs.experiment.experiment import load_experiment
 from runs.experiment.reader import Overrides
 from runs.parts.own.code import OwnCode
-from runs.parts.own.part import OwnPart
+from runs.parts.own.kinds import OwnPart
 
 if TYPE_CHECKING:
     from coding.protocols import BinaryCode

@@ -156,9 +156,9 @@ class Point(Section):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Point) and self._identity() == other._identity()
 
-    def _identity(self) -> tuple[str, ...]:
-        """With the versions, so that no cache answers for a user's part that has changed."""
-        return self.key, *(part.version for part in self.own)
+    def _identity(self) -> tuple[object, ...]:
+        """With the copies of users' parts, so that no cache answers for one that may have changed."""
+        return self.key, *self.own
 
     def __hash__(self) -> int:
         return hash(self.key)

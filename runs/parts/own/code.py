@@ -1,53 +1,16 @@
 """A user's binary code: `encode(bits, length)` gives coded bits, and `decode(llrs, dimension)` decides."""
 
 import inspect
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from _cachelink.arrays import Bits, Ints, Llrs
-from _cachelink.errors import InputError
-from runs.parts import Part
-from runs.parts.codes import ldpc
+from coding.frames import Decoded
 from runs.parts.own.faults import as_array
 from runs.parts.own.part import Own
 from runs.settings.point import Point
-
-if TYPE_CHECKING:
-    from coding.frames import Decoded
-    from coding.protocols import Code
-
-INPUTS, OFFERED, KEYS = (), ("settings",), ldpc.MODEM_KEYS
-
-_VERSION = 1  # of this adapter
-_COST = 256  # a decoder in plain Python is at least this much slower than the built-in ones
-
-
-def part(own: Own) -> Part:
-    """The part of a user's code."""
-
-    def build(point: Point) -> "Code":
-        binary = OwnCode(own, point)
-        if point.code.construction == "shortened" and not binary.takes_known:
-            raise InputError(
-                f"code.construction = shortened does not go with {own.title}: a receiver could not use the "
-                "bits that it knows. Choose coset, or write decode(llrs, dimension, known)"
-            )
-        return ldpc.modem(point, binary)
-
-    version = f"{_VERSION}.{ldpc.PARTS[0].version}"  # they share the constructions and the demapper
-    defaults = {"code.construction": "coset"}
-    return Part("code", own.name, build, KEYS, version=version, defaults=defaults, cost=_COST, caveat=_caveat)
-
-
-def _caveat(point: Point) -> str | None:
-    if point.rate.target_bler and not point.code.calibration:
-        return (
-            "sizes and constellations follow the LDPC code's model, so your code may carry much more at this "
-            "target with a code.calibration of its own (cachelink calibrate --code)"
-        )
-    return None
 
 
 class OwnCode:
@@ -84,9 +47,7 @@ class OwnCode:
 
     def decode(
         self, llrs: Llrs, k: Ints, planned: Ints, sent: Ints, unknown: Ints, known: Bits | None
-    ) -> "Decoded":
-        from coding.frames import Decoded
-
+    ) -> Decoded:
         bits = np.zeros((len(k), k.max(initial=0)), np.uint8)
         for frame in np.flatnonzero(k):
             dimension, length, first = int(k[frame]), int(planned[frame]), min(unknown[frame], k[frame])

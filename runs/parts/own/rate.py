@@ -1,39 +1,17 @@
 """A user's rate rule: `f(snr, uses)` gives the bits of each served user of one codeword."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints
-from _cachelink.errors import InputError
-from runs.parts import Part
+from coding.csit import Csit
+from coding.rates import whole_bits
 from runs.parts.own.faults import as_array
 from runs.parts.own.part import Own
-from runs.settings.point import Point
-
-if TYPE_CHECKING:
-    from coding.csit import Csit
-
-INPUTS, OFFERED, KEYS = ("snr", "uses"), ("settings",), ()
 
 _MOST_BITS, _CHECKED = 1e12, 61
-
-
-def part(own: Own) -> Part:
-    """The part of a user's rate rule."""
-
-    def check(point: Point) -> None:
-        if not point.gaussian:
-            raise InputError(f"{own.title} takes SNRs, and channel.model = {point.channel.model} has none")
-
-    return Part(
-        "rate",
-        own.name,
-        lambda point, _: OwnRule(own, own.function(own.arguments(point))),
-        check=check,
-        summary="your own rule sizes each message",
-    )
 
 
 class OwnRule:
@@ -42,9 +20,7 @@ class OwnRule:
     def __init__(self, own: Own, function: Callable[..., Any]) -> None:
         self._faults, self._function, self._checked = own.faults, function, False
 
-    def bits(self, outlook: "Csit", *, equal: bool) -> Ints:
-        from coding.rates import whole_bits
-
+    def bits(self, outlook: Csit, *, equal: bool) -> Ints:
         # Over several blocks: the one SNR that has the mutual information which the codeword can expect.
         uses = outlook.uses()[0]
         snr = np.expm1(np.log(2) * outlook.total(lambda slots: slots.information())[0] / uses[:, None])

@@ -15,14 +15,14 @@ from _cachelink.textfile import read_text
 from runs import parts
 from runs.parts import Kind, schema
 from runs.parts.own.faults import Faults, Source
+from runs.parts.own.kinds import FORMS, own_part
 from runs.parts.own.options import clash, read_options
-from runs.parts.own.part import Own, form, own_part
+from runs.parts.own.part import Own
 from runs.settings import limits
 from runs.settings.values import one_of, squash
 
 T = TypeVar("T")
 
-_KINDS: tuple[Kind, ...] = ("code", "channel", "scheduler", "rate")
 _NAME = re.compile(r"[^\W\d][\w+.-]{0,63}")
 
 
@@ -42,9 +42,19 @@ def register(kind: str, name: str, definition: Any = None) -> Any:
 
     Each further parameter with a default is an option: a key in the same table, which can be swept. A class
     with `__call__` can stand for a function, and takes its options in `__init__`. A scheduler that is a class
-    may remember the earlier blocks of a trial. Without `definition`, this is a decorator. Registering a name
-    again replaces the part. docs/own-parts.md has the details.
+    may remember the earlier blocks of a trial. docs/own-parts.md has the details.
 
+    Parameters
+    ----------
+    kind
+        One of the kinds above.
+    name
+        One word that begins with a letter. Registering a name again replaces the part.
+    definition
+        The function or class, which is returned unchanged. Without it, this is a decorator.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> from runs import load_experiment
     >>> @register("rate", "gap")
@@ -54,7 +64,7 @@ def register(kind: str, name: str, definition: Any = None) -> Any:
     {'rate.gap_db': [2, 4]}
     """
     try:
-        chosen: Any = one_of("rate" if isinstance(kind, str) and squash(kind) == "raterule" else kind, _KINDS)
+        chosen: Any = one_of("rate" if isinstance(kind, str) and squash(kind) == "raterule" else kind, FORMS)
     except ValueError as error:
         raise InputError(f"the kind of part {shown(kind)} {error}") from None
     if not (isinstance(name, str) and _NAME.fullmatch(name)) or name in ("nan", "inf", "true", "false"):
@@ -75,7 +85,10 @@ def register(kind: str, name: str, definition: Any = None) -> Any:
 def load_plugin(file: str | Path) -> None:
     """Run a Python file that registers parts, as `--plugin` does. It can import the modules beside it.
 
-    Its `__name__` is not `"__main__"`, so the file can also be a script.
+    Parameters
+    ----------
+    file
+        Its path. Its `__name__` is not `"__main__"`, so the file can also be a script.
     """
     path = as_path(file, "a plug-in")
     text = read_text(path, max_bytes=limits.FILE_BYTES)
@@ -88,16 +101,12 @@ def load_plugin(file: str | Path) -> None:
     linecache.cache[str(path)] = len(text), None, [f"{line}\n" for line in text.split("\n")], str(path)
     with Faults("the plug-in failed", {str(path): Source.of(str(path))}).reported():
         exec(compile(text, str(path), "exec", dont_inherit=True), vars(module))
-    if not _registered():
+    if not any(part.own for kind in FORMS for part in parts.named(kind).values()):
         raise InputError(f"{path} registers no part; call runs.register in it, outside any test of __name__")
 
 
-def _registered() -> set[parts.Part]:
-    return {part for kind in _KINDS for part in parts.named(kind).values() if part.own}
-
-
 def _described(kind: Kind, name: str, definition: Any) -> Own:
-    adapter, is_class = form(kind), isinstance(definition, type)
+    form, is_class = FORMS[kind], isinstance(definition, type)
     faults = Faults(f"{parts.SELECTORS[kind]} = {name}", {})
     if not callable(definition):
         raise InputError(f"{faults.title} must be a function or a class, not {shown(definition)}")
@@ -105,9 +114,9 @@ def _described(kind: Kind, name: str, definition: Any) -> Own:
         for method in ("encode", "decode") if kind == "code" else ("__call__",):
             if method not in dir(definition):
                 raise faults.about(definition, f"needs a method {method}")
-    inputs = () if is_class else adapter.INPUTS
-    options, asked = read_options(kind, definition, inputs, adapter.OFFERED, faults)
+    inputs = () if is_class else form.inputs
+    options, asked = read_options(kind, definition, inputs, form.offered, faults)
     for option in options:
-        if why := clash(kind, name, option, adapter.KEYS):
+        if why := clash(kind, name, option, form.keys):
             raise faults.about(definition, f"needs another name for {option.name}: {option.key} {why}")
     return Own(kind, name, options, asked, is_class)

@@ -1,200 +1,185 @@
-"""The version of a user's part: a hash of its code, and of every helper and constant that it reaches.
+"""The version of a user's part: a hash of its functions' source text, its constants and its packages.
 
-It hashes the bytecode that will run, since a file may have been edited after it was loaded and a notebook has
-none. Comments, docstrings, layout, the file's name and the rest of the file do not count.
+It need not see every edit, since a point with such a part goes on only if its first trials repeat
+(`runs.campaign.resuming`). Comments, layout, the file's name and the rest of the file do not count.
 """
 
-import dis
+import ast
+import enum
+import functools
 import hashlib
-import importlib.util
+import inspect
 import sys
-from bisect import bisect_left
-from collections.abc import Iterator
-from functools import cached_property
+import sysconfig
+from contextlib import suppress
+from importlib import metadata
+from importlib.machinery import EXTENSION_SUFFIXES
+from importlib.util import find_spec
 from pathlib import Path
-from types import CodeType, FunctionType, GetSetDescriptorType, MemberDescriptorType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
-from runs.parts.own import origin
+from runs.parts.own.faults import Source
+from runs.settings.fingerprint import OWN
 
-# These instructions vary with the layout, and with whether an import stood in the same file or cell.
-_NO_EFFECT = {"NOP", "EXTENDED_ARG", "PUSH_NULL", "NOT_TAKEN"}
-_JUMPS = {*dis.hasjrel, *dis.hasjabs}
-# Every SciPy distribution holds it, in a new state each time. A part that draws from it is refused.
-_GLOBAL_GENERATOR = np.random.mtrand._rand  # type: ignore[attr-defined]
-_HEAP_TYPE = 1 << 9  # the flag of a class that was made while Python ran
+_OURS = ("cachelink", "_cachelink", "phy", "coding", "caching", "runs")
+_FOLDERS = [Path(sysconfig.get_path("stdlib")), *(Path(__file__).parents[3] / name for name in _OURS)]
 # Their releases do not restart built-in parts either.
-_UNVERSIONED = {*origin.PACKAGES, "numpy", "scipy", "numba", *sys.stdlib_module_names}
+_UNVERSIONED = {*_OURS, "numpy", "scipy", "numba", "cloudpickle", *sys.stdlib_module_names}
+_DEPTH = 8  # of containers within containers, which may hold themselves
 
 
-class Reach:
-    """All that a definition reaches: its `version`, and the user's `modules` and `files` among it."""
+class Version:
+    """Is shown each object that a definition reaches, and tells the user's own from a library's."""
 
     def __init__(self, definition: Any) -> None:
-        self.modules: dict[str, ModuleType] = {}
-        self.files: set[str] = set()
-        self._home = origin.home_of(definition)
-        self._open: list[int] = []  # the values that are being hashed, outermost first
-        self._done: dict[int, tuple[Any, bytes]] = {}  # holding a value keeps its id from being reused
-        self.version = self._digest(definition).hex()[:12]
+        self.functions: list[FunctionType] = []  # the user's
+        self._home = str(getattr(definition, "__module__", "")).partition(".")[0]  # theirs, even if installed
+        self._texts: set[str] = set()
+        self._imports = set(_UNVERSIONED)
 
-    def _digest(self, value: Any) -> bytes:
-        if value is None or type(value) in (bool, int, float, complex, str) or value is Ellipsis:
-            return _hash(repr(value).encode())
-        if id(value) in self._open:
-            return _hash(b"cycle %d" % self._open[::-1].index(id(value)))
-        if id(value) not in self._done:
-            self._open.append(id(value))
-            self._done[id(value)] = value, _hash(self._content(value))
-            self._open.pop()
-        return self._done[id(value)][1]
+    def __str__(self) -> str:
+        return OWN + hashlib.sha256(ascii(sorted(self._texts)).encode()).hexdigest()[:12]
 
-    def _content(self, value: Any) -> bytes:
-        kind = type(value)
-        if kind in (bytes, bytearray):
-            return b"bytes " + bytes(value)
-        if kind in (set, frozenset):  # their order changes from run to run
-            return b"set " + b"".join(sorted(map(self._digest, sorted(value, key=repr))))
-        if kind is np.ndarray and not value.dtype.hasobject:
-            return f"array {value.dtype.descr} {value.shape}".encode() + value.tobytes()
-        return b"".join(map(self._digest, self._pieces(value)))
-
-    def _pieces(self, value: Any) -> list[Any]:
-        """What a value is made of, as far as results can depend on it."""
-        if type(value) in (tuple, list):
-            return [type(value).__name__, *value]
-        if type(value) is dict:
-            return ["dict", *value, *value.values()]
-        if isinstance(value, CodeType):
-            return _code(value)
-        if isinstance(value, ModuleType):
-            return ["module", origin.contents(value)] if self._own(value) else _library(value.__name__)
-        if isinstance(value, FunctionType | type) and self._imported(value):
-            return [value.__qualname__, *_library(value.__module__)]
+    def add(self, value: Any) -> ModuleType | None:
+        """Count an object. If it is the user's, give its module."""
+        if isinstance(value, np.ndarray):
+            self.note(value)
+        elif isinstance(value, functools.partial):
+            self.note([value.args, value.keywords])
+        if not (module := self.own_module(value)):
+            return None
         if isinstance(value, FunctionType):
-            return self._function(value)
-        if isinstance(value, type):
-            return ["class", value.__bases__, dict(filter(_is_written, vars(value).items()))]
-        if jitted := origin.jitted(value):
-            return [jitted.decorator, jitted.function, str(jitted.signatures), jitted.options]
-        if value is _GLOBAL_GENERATOR:
-            return ["numpy.random"]
-        if isinstance(value, origin.CACHED_FUNCTION):
-            return ["cached", value.__wrapped__]
-        if isinstance(value, cached_property):
-            return ["cached", value.func]
-        reducer = cloudpickle.Pickler.dispatch_table.get(type(value))
-        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
-        if isinstance(reduced, str):
-            return [reduced, *_library(getattr(value, "__module__", None) or "builtins")]
-        return [list(each) if isinstance(each, Iterator) else each for each in reduced]
+            self._add_function(value)
+        elif isinstance(value, ModuleType | type) or (
+            hasattr(value, "__dict__") and self.own_module(type(value))
+        ):
+            self.note(value if isinstance(value, enum.Enum) else contents(value))
+        if isinstance(value, type) and "__signature__" in vars(value):  # a pydantic model's defaults
+            self.note([each.default for each in inspect.signature(value).parameters.values()])
+        return module
 
-    def _own(self, module: ModuleType) -> bool:
-        if own := origin.is_own(module, self._home):
-            self.modules[module.__name__] = module
-        return own
+    def note(self, value: Any) -> None:
+        """Count the numbers, texts and arrays in a value."""
+        self._texts.add(_described(value))
 
-    def _imported(self, value: FunctionType | type) -> bool:
-        """Whether a worker finds a function or class under its name in a library."""
-        if isinstance(value, type) and not value.__flags__ & _HEAP_TYPE:
-            return True
-        found = sys.modules.get(value.__module__)
-        if found is None or self._own(found):
-            return False
-        for name in value.__qualname__.split("."):
-            found = getattr(found, name, None)
-        return found is value
-
-    def _function(self, function: FunctionType) -> list[Any]:
-        code, names = function.__code__, function.__globals__
-        if (module := sys.modules.get(names.get("__name__", ""))) is None or self._own(module):
-            self.files.add(code.co_filename)
-        steps = list(_all_steps(code))
-        used = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
-        imported = sorted({step.argval for step in steps if step.opname == "IMPORT_NAME"})
-        return [
-            code,
-            function.__defaults__,
-            function.__kwdefaults__,
-            vars(function),
-            [_held(cell) for cell in function.__closure__ or ()],
-            {name: names[name] for name in used if name in names and name != "__name__"},
-            [_sources(name, self._home) for name in imported],
-        ]
-
-
-def _hash(data: bytes) -> bytes:
-    return hashlib.sha256(data).digest()
-
-
-def _code(code: CodeType) -> list[Any]:
-    listing = dis.Bytecode(code)
-    steps = [step for step in listing if step.opname not in _NO_EFFECT]
-    offsets = [step.offset for step in steps]
-    pieces: list[Any] = [code.co_varnames, code.co_argcount, code.co_kwonlyargcount, code.co_freevars]
-    for step in steps:
-        operand = step.argval
-        if step.opcode in _JUMPS:
-            operand = bisect_left(offsets, step.argval)
-        elif step.opcode in dis.hasconst:
-            operand = code.co_consts[step.arg or 0]
-        elif callable(operand) or isinstance(operand, tuple):
-            operand = step.argrepr
-        pieces += [step.opname.replace("LOAD_METHOD", "LOAD_ATTR"), operand]
-    for entry in listing.exception_entries:  # type: ignore[attr-defined]
-        pieces += [bisect_left(offsets, offset) for offset in (entry.start, entry.end, entry.target)]
-    return pieces
-
-
-def _all_steps(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _all_steps(constant)
-
-
-def _held(cell: Any) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # not assigned yet
+    def own_module(self, value: Any) -> ModuleType | None:
+        """The module that defines an object, if it is the user's. A library's release is counted instead."""
+        name = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+        module = value if isinstance(value, ModuleType) else sys.modules.get(str(name))
+        if module is None:  # made by `exec`, or by a script that `runpy` ran
+            return ModuleType("") if isinstance(value, FunctionType | type) else None
+        top, file = module.__name__.partition(".")[0], vars(module).get("__file__")
+        if top in _UNVERSIONED and all(map(_is_installed, filter(None, [file]))):
+            return None
+        if not str(file).endswith(tuple(EXTENSION_SUFFIXES)):  # machine code cannot travel
+            places = [file] if file else vars(module).get("__path__", ())
+            if top in ("__main__", self._home) or not all(map(_is_installed, places)):
+                return module
+        self._add_import(top)
         return None
 
+    def _add_function(self, function: FunctionType) -> None:
+        self.functions.append(function)
+        held = [function.__defaults__, function.__kwdefaults__]
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # not assigned yet
+                held.append(cell.cell_contents)
+        code, known = function.__code__, function.__globals__
+        nodes = _definitions(function)
+        inner = [each for node in nodes for each in ast.walk(node)]
+        names = {each.id for each in inner if isinstance(each, ast.Name)} & _names(code) or _names(code)
+        used = {name: known[name] for name in sorted(names & known.keys()) if not name.startswith("__")}
+        self.note([list(map(ast.unparse, nodes)) or [code.co_names, code.co_consts], held, used])
+        for each in inner:
+            if isinstance(each, ast.Import | ast.ImportFrom):
+                for name in [getattr(each, "module", None) or alias.name for alias in each.names]:
+                    self._add_import(self._home if getattr(each, "level", 0) else name.partition(".")[0])
 
-def _is_written(attribute: tuple[str, Any]) -> bool:
-    """Whether an attribute of a class comes from its author, rather than from Python."""
-    name, value = attribute
-    if isinstance(value, GetSetDescriptorType | MemberDescriptorType) or name.startswith("_abc_"):
-        return False
-    if name.startswith("__") and name.endswith("__"):
-        return "annotate" not in name and (callable(value) or isinstance(value, classmethod))
-    return True
+    def _add_import(self, top: str) -> None:
+        """What a worker imports counts by its release, or else by its files."""
+        with suppress(ImportError, ValueError, OSError):
+            if top not in self._imports and (spec := find_spec(top)):
+                self._imports.add(top)
+                places = [Path(each) for each in spec.submodule_search_locations or [spec.origin or ""]]
+                if top != self._home and all(map(_is_installed, places)):
+                    self.note([top, _releases(top)])
+                else:
+                    files = [file for each in places for file in sorted(each.rglob("*.py")) or [each]]
+                    self.note([file.read_bytes().replace(b"\r\n", b"\n") for file in files])
 
 
-def _library(name: str) -> list[Any]:
-    """What stands for a module that stays where it is: its release, or else its machine code."""
-    top = name.partition(".")[0]
-    if top in _UNVERSIONED:
-        return [name.partition("._")[0]]  # private modules move between releases
-    module = sys.modules.get(name)
-    if module and origin.is_compiled(module) and not origin.is_installed(file := str(module.__file__)):
-        return [name, Path(file).read_bytes()]
-    return [name, str(getattr(sys.modules.get(top), "__version__", ""))]
+def contents(value: Any) -> dict[str, Any]:
+    """The names in a module, class or object, without those that Python itself sets."""
+    return {name: each for name, each in vars(value).items() if not name.startswith("__")}
 
 
-def _sources(name: str, home: str) -> list[bytes]:
-    """The user's files that an `import` inside a function would read."""
-    top = name.partition(".")[0] or home
+@functools.lru_cache(maxsize=4096)  # the text stays that of the code which runs, when its file is edited
+def _definitions(function: FunctionType) -> list[ast.AST]:
+    """The source of a function: one node, none if it is lost, or the several lambdas of one line."""
+    code = function.__code__
+    return [
+        node
+        for node in parsed(code.co_filename)
+        if getattr(node, "name", "<lambda>") == code.co_name
+        and min(each.lineno for each in (node, *getattr(node, "decorator_list", ()))) == code.co_firstlineno
+    ]
+
+
+def parsed(file: str) -> list[ast.FunctionDef | ast.Lambda]:
+    """The functions in a file or a notebook's cell, without their docstrings."""
+    return _parsed("".join(Source.of(file).lines))
+
+
+@functools.lru_cache(maxsize=16)
+def _parsed(text: str) -> list[ast.FunctionDef | ast.Lambda]:
     try:
-        spec = importlib.util.find_spec(top)
-    except (ImportError, ValueError):
+        found = [node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.FunctionDef | ast.Lambda)]
+    except SyntaxError:
         return []
-    if spec is None or top in sys.stdlib_module_names:
-        return []
-    files = [Path(folder) for folder in spec.submodule_search_locations or ()]
-    files = files or ([Path(spec.origin)] if spec.has_location and spec.origin else [])
-    own = [file for file in files if top == home or not origin.is_installed(str(file))]
-    found = [each for file in own for each in (sorted(file.rglob("*.py")) if file.is_dir() else [file])]
-    return [file.read_bytes().replace(b"\r\n", b"\n") for file in found]
+    for node in found:
+        if isinstance(node, ast.FunctionDef) and ast.get_docstring(node) is not None:
+            node.body = node.body[1:] or [ast.Pass()]
+    return found
+
+
+def _names(code: CodeType) -> set[str]:
+    return set(code.co_names).union(*(_names(c) for c in code.co_consts if isinstance(c, CodeType)))
+
+
+def _described(value: Any, depth: int = _DEPTH) -> str:
+    """Plain data in full, and any other object by its name."""
+    if isinstance(value, enum.Enum):
+        value = value.value
+    if isinstance(value, np.ndarray | np.generic):
+        if not value.dtype.hasobject:
+            return f"{value.dtype.descr} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
+        value = value.tolist()
+    if isinstance(value, dict | list | tuple | set | frozenset) and depth:
+        items = [
+            _described(each, depth - 1) for each in (value.items() if isinstance(value, dict) else value)
+        ]
+        return f"[{' '.join(sorted(items) if isinstance(value, set | frozenset) else items)}]"
+    if value is None or isinstance(value, int | float | complex | str | bytes | range | slice):
+        return repr(value)
+    return str(getattr(value, "__name__", type(value).__name__))
+
+
+def _releases(package: str) -> list[str]:
+    try:
+        return [metadata.version(package)]
+    except metadata.PackageNotFoundError:  # it is installed under another name, which takes a second to find
+        return sorted(map(metadata.version, _distributions().get(package, ())))
+
+
+_distributions = functools.cache(metadata.packages_distributions)
+
+
+@functools.cache
+def _is_installed(file: str | Path) -> bool:
+    """Whether a file is part of Python, of an installed package or of cachelink."""
+    path = Path(file).resolve()
+    inside = any(path.is_relative_to(folder.resolve()) for folder in _FOLDERS)
+    return inside or bool({"site-packages", "dist-packages"} & set(path.parts))

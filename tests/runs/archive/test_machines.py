@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 import pytest
@@ -32,7 +33,7 @@ def test_without_flock_a_run_works_and_a_second_writer_is_refused(owner, run_her
     with open_store(path), pytest.raises(InputError, match=rf"process {os.getpid()} .*delete .*a\.h5\.owner"):
         run_here(tiny, output=path)
     assert run_here(tiny, output=path).rows == run_here(tiny).rows
-    assert not owner.exists()
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_without_flock_a_killed_run_does_not_block(owner, run_here, tiny, tmp_path):
@@ -121,3 +122,23 @@ def test_windows_has_its_own_lock(monkeypatch, tmp_path):
     with open_store(path), pytest.raises(InputError, match="another run is writing"), open_store(path):
         pass
     assert taken == [(2, 1)]
+
+
+def test_no_lock_is_left_and_a_deleted_one_lets_no_second_writer_in(monkeypatch, tmp_path):
+    """The second writer opens the lock's file; then the first one ends, and a third one starts."""
+    fcntl, path = pytest.importorskip("fcntl"), tmp_path / "a.h5"
+    flock = fcntl.flock
+    with ExitStack() as first, ExitStack() as third:
+        first.enter_context(open_store(path))
+
+        def late(*arguments):
+            monkeypatch.setattr(fcntl, "flock", flock)
+            first.close()
+            third.enter_context(open_store(path))
+            flock(*arguments)
+
+        monkeypatch.setattr(fcntl, "flock", late)
+        with pytest.raises(InputError, match="another run is writing"), open_store(path):
+            pass
+        assert [file.name for file in tmp_path.iterdir()] == [".a.h5.lock"]
+    assert not any(tmp_path.iterdir())

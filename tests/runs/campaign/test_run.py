@@ -302,3 +302,11 @@ def test_resuming_a_finished_run_leaves_its_trace_alone(run_here, tiny, tmp_path
     # More counts without a trace: its chunks are copied as they are.
     assert run_here(tiny, "stop.errors=200", output=path).rows[0]["errors"] >= 200
     assert runs.load(path).trace(0).tobytes() == trace.tobytes()
+
+
+def test_a_run_with_nothing_left_to_wait_for_ends(run_here, tiny, monkeypatch):
+    """Batches that are shorter than they say never join up."""
+    run = Link.run
+    monkeypatch.setattr(Link, "run", lambda link, seed, batch, **_: run(link, seed, batch, trials=3))
+    with pytest.raises(ChildProcessError, match="cannot go on"):
+        run_here(tiny)

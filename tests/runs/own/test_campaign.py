@@ -228,3 +228,55 @@ def test_a_real_notebook(tmp_path):
     )
     assert sizes == "64.0\n"
     assert "rate.rule = mine: Cell In[3], line 2: ZeroDivisionError" in fault
+
+
+READER = """
+@runs.register("channel", "read")
+def read(rng, blocks, users):
+    with open("gain.txt") as file:
+        return float(file.read()) * (1 + rng.random((blocks, users)))
+"""
+
+
+@pytest.fixture
+def reading(plugin, run_here, tiny, tmp_path, monkeypatch):
+    """Run a channel that reads its gain from a file, which its version cannot know."""
+    monkeypatch.chdir(tmp_path)
+    plugin(READER)
+
+    def reading(gain, trials, powers="[4]", output="a.h5"):
+        Path("gain.txt").write_text(str(gain))
+        keys = (
+            "channel.model=read",
+            "stop.errors=1e9",
+            f"stop.max_blocks={32 * trials}",
+            f"channel.power={powers}",
+        )
+        return run_here(tiny, *keys, "delivery.trial_blocks=32", output=output)
+
+    return reading
+
+
+@pytest.mark.parametrize("gain", [0.5, 100], ids=["with errors", "without errors"])
+def test_an_edit_that_the_version_misses_is_kept_apart_and_can_be_undone(reading, gain):
+    first = reading(gain, 70)
+    with pytest.warns(UserWarning, match="no longer repeats the first trials.*kept apart"):
+        assert counts(reading(2 * gain, 70)) == counts(first) + counts(reading(2 * gain, 70, output=None))
+    grown = reading(2 * gain, 120, "[4,8]")
+    assert [tally.trials for tally in grown.tallies] == [70, 120, 120]
+    assert grown.fingerprints[0] != grown.fingerprints[1] == grown.fingerprints[2]
+    with pytest.raises(InputError, match="no longer repeats"):
+        grown.current(0)
+    assert grown.current(1)
+    assert counts(reading(gain, 200)) == counts(reading(gain, 200, output=None)) + counts(grown)[1:]
+
+
+def test_counts_under_a_released_version_go_on_where_they_repeat(reading, monkeypatch):
+    with monkeypatch.context() as released:
+        released.setattr("runs.parts.own.version.Version.__str__", lambda _: "0123456789ab")
+        for name in ("a.h5", "b.h5"):
+            reading(0.5, 70, output=name)
+    assert runs.load("a.h5").current(0)
+    assert reading(0.5, 120, "[4,8]").rows == reading(0.5, 120, "[4,8]", output=None).rows
+    with pytest.warns(UserWarning, match="kept apart"):
+        assert [tally.trials for tally in reading(0.6, 120, output="b.h5").tallies] == [70, 120]

@@ -1,4 +1,4 @@
-"""A part's version follows all that its results can depend on, and nothing else."""
+"""A part's copy computes what the original does, and its version follows its text and its constants."""
 
 import pickle
 import sys
@@ -165,33 +165,144 @@ def test_cells_that_are_run_again_count_without_registering_again():
         point = pickle.loads(pickle.dumps(runs.load_experiment({"rate.rule": "cell"}).points[0]))
         found.append((point, point.own[0].source.definition()()))
     assert [rule(0, 0) for _, rule in found] == [1, 2, 1]  # no copy has overwritten another, or the original
-    assert found[0][0] == found[2][0] != found[1][0]
+    versions = [point.own[0].version for point, _ in found]
+    assert versions[0] == versions[2] != versions[1]
 
     exec(f"import math\n{definition}\nruns.register('rate', 'cell', Rule)", names)  # now as one file
-    assert runs.load_experiment({"rate.rule": "cell"}).points[0] == found[0][0]
+    assert runs.load_experiment({"rate.rule": "cell"}).points[0].own[0].version == versions[0]
 
 
-def test_compiled_helpers_and_scipy_distributions_travel_and_keep_their_version(plugin):
-    text = """
-        import numba
-        from scipy.stats import norm
-        @numba.njit("int64(int64)")
-        def whole(x):
-            return x
-        @numba.vectorize
-        def each(x):
-            return whole(x) + 10
-        runs.register("rate", "fast", lambda snr, uses: each(snr) + norm.cdf(0))
-    """
+HELPERS = """
+import functools
 
-    def load(text):
-        plugin(text)
-        np.random.random()  # noqa: NPY002 (the state that `norm` holds)
+import numba
+import pydantic
+from numba.experimental import jitclass
+from numba.extending import overload, register_jitable
+from scipy.stats import norm
+
+OFFSET = 12
+
+@register_jitable
+def plain(x):
+    return x + 1
+
+def special(x):
+    return x + 2
+
+@overload(special)
+def compiled_special(x):
+    return lambda x: x + 2
+
+@numba.njit(locals={"whole": numba.int64})
+def floor(x):
+    whole = special(plain(x))
+    return whole
+
+@numba.njit("int64(int64)")
+def factorial(n):
+    return n * factorial(n - 1) if n else 1
+
+@numba.vectorize(["float32(float32)"])
+def declared(x):
+    return plain(x) + 2
+
+@numba.vectorize
+def lazy(x):
+    return x + 3
+
+@numba.vectorize(["float64(float64)"], target="parallel")
+def parallel(x):
+    return x + OFFSET
+
+@numba.guvectorize(["void(float64[:], float64[:])"], "(n)->()")
+def total(x, out):
+    out[0] = x.sum() + plain(4)
+
+@numba.guvectorize("(n)->(n)")
+def lazy_rows(x, out):
+    out[0] = x[0] + 5
+
+@numba.cfunc("float64(float64)")
+def callback(x):
+    return x + 6
+
+@numba.stencil(cval=7.0)
+def step(x):
+    return x[1] - x[0]
+
+@jitclass
+class Inner:
+    value: int
+
+    def __init__(self, value=8):
+        self.value = value
+
+    def next(self):
+        return Inner(self.value + 1)
+
+@jitclass([("inner", Inner.class_type.instance_type)])
+class Outer:
+    def __init__(self):
+        self.inner = Inner(8).next()
+
+    @property
+    def value(self):
+        return self.inner.value
+
+@functools.singledispatch
+def by_type(x):
+    return 0
+
+@by_type.register
+def _(x: float):
+    return 10
+
+class Options(pydantic.BaseModel):
+    gap: float = 11.5
+
+def rule(snr, uses):
+    x = np.array([snr, 0.0])
+    found = [floor(snr), declared(np.float32(snr)), lazy(snr), parallel(snr), total(x)]
+    found += [lazy_rows(x, x + 0)[0], callback.ctypes(snr), step(x)[1], Outer().value, by_type(snr)]
+    return [*found, factorial(3.5), Options().gap, norm.cdf(0)]
+
+runs.register("rate", "fast", rule)
+"""
+
+
+def test_helpers_of_each_kind_compute_the_same_and_keep_their_version(plugin, monkeypatch):
+    def part():
         return runs.load_experiment({"rate.rule": "fast"}).points[0].own[0]
 
-    first = load(text)
-    assert load(text).version == first.version != load(text.replace("return x", "return -x")).version
-    assert first.source.definition()(np.array([1.5, 2.5]), 0).tolist() == [11.5, 12.5]
+    plugin(HELPERS)
+    first = part()
+    for name in [name for name in sys.modules if name.startswith("cachelink_plugin")]:
+        monkeypatch.delitem(sys.modules, name)  # a worker has none
+    rule = first.source.definition()
+    assert rule(2.5, 0) == [5, 5.5, 5.5, 14.5, 7.5, 7.5, 8.5, 7, 9, 10, 6, 11.5, 0.5]
+    np.random.random()  # noqa: NPY002 (the state that `norm` holds)
+    plugin(HELPERS)
+    assert part().version == first.version
+
+
+def test_a_models_default_and_a_packages_release_count(plugin, tmp_path, monkeypatch):
+    """The package has no `__version__`."""
+    (record := tmp_path / "site-packages" / "gaps-1.dist-info").mkdir(parents=True)
+    (record.parent / "gaps.py").write_text("def gap(): return 1")
+    monkeypatch.syspath_prepend(str(record.parent))
+
+    def version(default, release):
+        (record / "METADATA").write_text(f"Name: gaps\nVersion: {release}")
+        plugin(f"""
+            import gaps, pydantic
+            class Options(pydantic.BaseModel):
+                gap: float = pydantic.Field({default}, gt=0)
+            runs.register("rate", "gap", lambda snr, uses: Options().gap + gaps.gap())
+        """)
+        return runs.load_experiment({"rate.rule": "gap"}).points[0].own[0].version
+
+    assert version(3, 1) == version(3, 1) not in (version(4, 1), version(3, 2))
 
 
 def test_what_cannot_travel_is_refused_with_its_line(plugin):

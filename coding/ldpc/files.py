@@ -5,7 +5,7 @@ import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from typing_extensions import TypeAliasType
@@ -14,7 +14,7 @@ from _cachelink.arrayfiles.reading import choose, in_file, open_file, split_choi
 from _cachelink.arrayfiles.stored import Stored
 from _cachelink.arrayfiles.table import Table, read_table, rows
 from _cachelink.arrays import ArrayLike
-from _cachelink.checks import as_path, whole_number
+from _cachelink.checks import as_path, truth_value, whole_number
 from _cachelink.errors import InputError
 from _cachelink.ranges import write_ranges
 from _cachelink.textfile import read_bytes
@@ -30,6 +30,19 @@ MatrixLike = TypeAliasType("MatrixLike", ParityCheck | ArrayLike | str | os.Path
 Columns = TypeAliasType("Columns", ArrayLike | str | None)
 
 _TURNS = ("tall", "transposed")
+_ROLES = ("checks", "generator")  # what the rows are
+# Names that plainly tell the role. A variable may also have the word first, as G_sys and H1 do.
+_ROLE_OF_VARIABLE = {
+    "checks": re.compile(r"(?i)(.*_)?(h\d*|h(sys|mat|matrix)|pcm|parity_?check\w*|parmat)(_.*)?"),
+    "generator": re.compile(r"(?i)(.*_)?(g\d*|(g|gen)(sys|mat|matrix)|gen|generator\w*)(_.*)?"),
+}
+_ROLE_OF_FILE = {
+    "checks": re.compile(r"(.*[-_. ])?H(\.\w+)?|(?i:.*\.(hmat|pchk))"),
+    "generator": re.compile(
+        r"(.*[-_. ])?(G|(?i:generator(_?matrix)?|genmat|gmat))(\.\w+)?|(?i:g\.\w+|.*\.(g|gen))"
+    ),
+}
+_ASSIGNED = re.compile(r"^[^#%\n=]{0,80}?(\w+)[ \t]*(\[\w*\])*[ \t]*=\s*[\w.]*[\[{(]", re.MULTILINE)
 # A matrix with redundant checks, if read the wrong way round, has a rate below this: 0.15 for 10GBASE-T.
 _LOWEST_TALL_RATE = 0.2
 # Comments that `save_matrix` adds for what the formats cannot say.
@@ -38,24 +51,39 @@ _DASH = re.compile(r"(?<![^\s,;|])[-–—−](?![^\s,;|])")  # a zero block, as
 _PACKED_BITS = re.compile(r"(?:[^\S\n]*+(?:[01]{2,}+[^\S\n]*+)?(?:[#%].*+)?(?:\n|\Z))++")
 
 
+class _Reading(NamedTuple):
+    """How to read a matrix: the words that a user wrote after the file's name, or empty texts."""
+
+    layout: str
+    turn: str
+    role: str
+
+
 def as_parity_check(
-    matrix: MatrixLike, *, lifting: int | None = None, puncture: Columns = None
+    matrix: MatrixLike, *, lifting: int | None = None, puncture: Columns = None, generator: bool = False
 ) -> ParityCheck:
     """A `ParityCheck` as it is, or from a dense array, a scipy.sparse matrix or the name of a file.
 
     The options are those of `load_matrix`. With `lifting`, an array is a base matrix.
     """
     if isinstance(matrix, str | os.PathLike):
-        return load_matrix(matrix, lifting=lifting, puncture=puncture)
-    if not isinstance(matrix, ParityCheck):
-        matrix = (
-            ParityCheck.from_array(matrix) if lifting is None else ParityCheck.from_shifts(matrix, lifting)
-        )
-    return _with_options(matrix, lifting, puncture)
+        return load_matrix(matrix, lifting=lifting, puncture=puncture, generator=generator)
+    if isinstance(matrix, ParityCheck):
+        if generator:
+            raise InputError(f"{matrix} is no generator matrix; leave generator=True out")
+    elif lifting is not None:
+        matrix = ParityCheck.from_shifts(matrix, lifting)
+    elif not generator:
+        matrix = ParityCheck.from_array(matrix)
+    return _with_options(matrix, lifting, puncture, generator)
 
 
 def load_matrix(
-    path: str | os.PathLike[str], *, lifting: int | None = None, puncture: Columns = None
+    path: str | os.PathLike[str],
+    *,
+    lifting: int | None = None,
+    puncture: Columns = None,
+    generator: bool = False,
 ) -> ParityCheck:
     """Read a parity-check matrix. The contents tell the format, and nothing is ever unpickled.
 
@@ -68,11 +96,13 @@ def load_matrix(
     """
     name = str(as_path(path))
     data = read_bytes(split_choice(name)[0], max_bytes=MAX_FILE_BYTES)
-    return parse_matrix(data, name, lifting=lifting, puncture=puncture)
+    return parse_matrix(
+        data, name, lifting=lifting, puncture=puncture, generator=truth_value(generator, "generator")
+    )
 
 
 def parse_matrix(
-    data: bytes, name: str, *, lifting: int | None = None, puncture: Columns = None
+    data: bytes, name: str, *, lifting: int | None = None, puncture: Columns = None, generator: bool = False
 ) -> ParityCheck:
     """The matrix in the bytes of the file `name`, as `load_matrix` reads it."""
     lifting = None if lifting is None else whole_number(lifting, "the lifting size", 1)
@@ -82,10 +112,20 @@ def parse_matrix(
     with in_file(file):
         contents, words = open_file(data), choice.split(":") if choice else []
         if isinstance(contents, str):
-            matrix = _from_text(contents, file, words, lifting)
+            assigned = _ASSIGNED.search(contents, 0, 10_000)  # as in G = [1 0 1; 0 1 1]
+            reading = _reading(words)
+            role = reading.role or _role(name, assigned[1] if assigned else "", generator)
+            matrix = _from_text(contents, file, reading, lifting)
         else:
-            matrix = _from_arrays(contents, file, words, lifting)
-        return _with_options(matrix, lifting, puncture)
+            known = (*bare.LAYOUTS, *_TURNS, *_ROLES)
+            named = words and (words[0] in {each.name for each in contents} or words[0] not in known)
+            variable = words.pop(0) if named else ""
+            reading = _reading(words)
+            usual = "G" if generator or reading.role == "generator" else "H"
+            stored = choose(contents, file, variable, usual=[usual])
+            role = reading.role or _role(name, stored.name, generator)
+            matrix = _from_array(stored, f"{file}:{stored.name}" if variable else file, reading, lifting)
+        return _with_options(matrix, lifting, puncture, role == "generator")
 
 
 def save_matrix(matrix: MatrixLike, path: str | os.PathLike[str]) -> None:
@@ -122,29 +162,48 @@ def matrix_text(matrix: ParityCheck, qc: bool) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _with_options(matrix: ParityCheck, lifting: int | None, puncture: Columns) -> ParityCheck:
-    own = matrix.quasi_cyclic.lifting if matrix.quasi_cyclic else None
-    if lifting is not None and whole_number(lifting, "the lifting size", 1) != own:
-        has = f"has Z = {own} already" if own else "is no base matrix"
-        raise InputError(f"the lifting size {lifting} is given, but the matrix {has}; leave it out")
+def _with_options(matrix: Any, lifting: int | None, puncture: Columns, generator: bool) -> ParityCheck:
+    if lifting is not None:
+        own = matrix.quasi_cyclic.lifting if matrix.quasi_cyclic else None
+        if whole_number(lifting, "the lifting size", 1) != own:
+            has = f"has Z = {own} already" if own else "is no base matrix"
+            raise InputError(f"the lifting size {lifting} is given, but the matrix {has}; leave it out")
+    matrix = ParityCheck.from_generator(matrix) if generator else matrix
     return matrix if puncture is None else matrix.puncture(puncture)
 
 
-def _reading(words: list[str]) -> tuple[str, str]:
-    """The layout and the turn that a user chose, or empty texts."""
-    layouts, turns = ([word for word in words if word in known] for known in (bare.LAYOUTS, _TURNS))
-    if len(layouts[:1] + turns[:1]) != len(words):
-        known = f"one of {', '.join(bare.LAYOUTS)}, and one of {', '.join(_TURNS)}"
+def _reading(words: list[str]) -> _Reading:
+    kinds = bare.LAYOUTS, _TURNS, _ROLES
+    reading = _Reading(*(next((word for word in words if word in kind), "") for kind in kinds))
+    if sum(map(bool, reading)) != len(words):
+        known = ", and ".join(f"one of {', '.join(kind)}" for kind in kinds)
         raise InputError(f"cannot read it as :{':'.join(words)}; after a colon come {known}")
-    return "".join(layouts), "".join(turns)
+    return reading
 
 
-def _from_arrays(arrays: list[Stored], file: str, words: list[str], lifting: int | None) -> ParityCheck:
-    names = {stored.name for stored in arrays}
-    variable = words[0] if words and (words[0] in names or words[0] not in (*bare.LAYOUTS, *_TURNS)) else ""
-    stored = choose(arrays, file, variable, usual=["H"])
-    layout, turn = _reading(words[bool(variable) :])
-    name = f"{file}:{stored.name}" if variable else file
+def _role(name: str, variable: str, generator: bool) -> str:
+    """The role that was asked for, unless a name plainly says the other: that would be the dual code."""
+    variable, file = re.split("[./]", variable)[-1], Path(split_choice(name)[0]).name.removesuffix(".gz")
+    signs = [(f"the variable {variable}", r) for r in _ROLES if _ROLE_OF_VARIABLE[r].fullmatch(variable)]
+    signs += [("the file", role) for role in _ROLES if _ROLE_OF_FILE[role].fullmatch(file)]
+    asked = "generator" if generator else "checks"
+    holder, role = signs[0] if signs else ("", asked)
+    if role == asked:
+        return asked
+    if generator:
+        raise InputError(
+            f"by its name, {holder} is a parity-check matrix, and as a generator it would give the dual "
+            f"code. Use --matrix, or write {name}:generator if its rows are codewords"
+        )
+    raise InputError(
+        f"by its name, {holder} is a generator matrix, and as checks it would give the dual code. Use "
+        f"--generator (generator=True in Python, or {name}:generator anywhere), or write {name}:checks if "
+        "its rows are parity checks"
+    )
+
+
+def _from_array(stored: Stored, name: str, reading: _Reading, lifting: int | None) -> ParityCheck:
+    layout, turn, _ = reading
     if len(stored.shape) != 2:
         raise InputError(f"a parity-check matrix has two dimensions, not the shape {list(stored.shape)}")
     check_size(stored.shape[0], stored.shape[1], stored.entries or 0)
@@ -155,8 +214,8 @@ def _from_arrays(arrays: list[Stored], file: str, words: list[str], lifting: int
     return _turned(ParityCheck.from_array(stored.read()), name, turn)
 
 
-def _from_text(text: str, file: str, words: list[str], lifting: int | None) -> ParityCheck:
-    layout, turn = _reading(words)
+def _from_text(text: str, file: str, reading: _Reading, lifting: int | None) -> ParityCheck:
+    layout, turn, _ = reading
     table = _integers(text)
     turn = turn or ("tall" if _TALL in text else "")
     header = table.values[: table.lengths[0]]

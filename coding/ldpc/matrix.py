@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 import os
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from _cachelink.arrays import ArrayLike, Bits
+from _cachelink.arrays import ArrayLike, Bits, Ints
 from _cachelink.checks import as_bits, as_integers, as_numbers, shown, whole_number
 from _cachelink.errors import InputError
 from _cachelink.ranges import parse_numbers
@@ -23,6 +24,7 @@ _MAX_BLOCKS = 1 << 22
 
 MAX_SIZE = 1 << 20  # rows, and columns
 MAX_ONES = 1 << 22
+MAX_GENERATOR_ENTRIES = 1 << 26
 
 
 def check_size(rows: int, columns: int, ones: int = 0) -> None:
@@ -46,8 +48,9 @@ class QuasiCyclic:
 class ParityCheck:
     """A sparse binary matrix H. Its code is the set of words x with H x = 0 (mod 2).
 
-    Build one with `from_array`, `from_shifts`, `load_matrix` or `peg`. Treat its arrays as fixed. Two are
-    equal if they have the same ones, lifting size and punctured columns. Rows need not be independent.
+    Build one with `from_array`, `from_shifts`, `from_generator`, `load_matrix` or `peg`. Treat its arrays as
+    fixed. Two are equal if they have the same ones, lifting size and punctured columns. Rows need not be
+    independent.
 
     Row r has its ones in the columns `indices[first[r]:first[r + 1]]`, in rising order. The columns listed in
     `punctured` belong to the codeword but are not sent.
@@ -101,6 +104,44 @@ class ParityCheck:
                 f"a parity-check matrix holds 0 and 1, not {values[at]} at [{row[at]}, {column[at]}]"
             )
         return cls.from_ones(matrix.shape, row, column, punctured)
+
+    @classmethod
+    def from_generator(cls, generator: Any, *, punctured: ArrayLike = ()) -> Self:
+        """Checks for the code whose words are the sums of the rows of a generator matrix G.
+
+        A systematic G = [I P] gives H = [Pᵀ I]. Such checks are seldom sparse, so belief propagation is weak
+        on them: use ordered-statistics decoding.
+
+        >>> ParityCheck.from_generator([[1, 0, 1], [0, 1, 1]]).row_lists()
+        [[0, 1, 2]]
+        """
+        try:
+            given = cls.from_array(generator, punctured=punctured)
+        except InputError as error:
+            raise InputError(str(error).replace("parity-check", "generator")) from None
+        rows, columns = given.rows, given.columns
+        if rows * columns > MAX_GENERATOR_ENTRIES:
+            raise InputError(
+                f"a generator matrix has at most {MAX_GENERATOR_ENTRIES:,} entries, not {rows:,} × "
+                f"{columns:,}; give the parity-check matrix of so long a code"
+            )
+        reduced, pivots = _reduced(given.to_sparse().toarray())
+        if not 0 < len(pivots) < columns:
+            hint = "; is it transposed? Each row must be a codeword" * (rows > columns)
+            raise InputError(
+                f"a generator matrix of {columns:,} columns needs a rank from 1 to {columns - 1:,}, "
+                f"not {len(pivots):,}{hint}"
+            )
+        if len(pivots) < rows:
+            warnings.warn(
+                f"the {rows:,} rows of the generator matrix are linearly dependent, so k = {len(pivots):,}",
+                stacklevel=2,
+            )
+        parity = np.delete(np.arange(columns), pivots)
+        check_size(len(parity), columns, int(np.count_nonzero(reduced)) - len(pivots) + len(parity))
+        source, check = np.nonzero(reduced[:, parity])
+        ones = np.r_[check, : len(parity)], np.r_[pivots[source], parity]
+        return cls.from_ones((len(parity), columns), *ones, given.punctured)
 
     @classmethod
     def from_shifts(cls, shifts: ArrayLike, lifting: int, *, punctured: ArrayLike = ()) -> Self:
@@ -229,6 +270,20 @@ class ParityCheck:
         parts += [f"Z = {self.quasi_cyclic.lifting}"] if self.quasi_cyclic else []
         parts += [f"{len(self.punctured)} punctured"] if len(self.punctured) else []
         return f"ParityCheck({', '.join(parts)})"
+
+
+def _reduced(matrix: Bits) -> tuple[Bits, Ints]:
+    """A basis of the rows over GF(2), and for each of its rows a column in which that row alone has a one.
+
+    Columns that have a single one already go first, so a systematic matrix stays as it is.
+    """
+    packed, pivots = np.packbits(matrix, axis=1), np.full(len(matrix), -1)
+    for column in np.argsort(np.count_nonzero(matrix, axis=0) != 1, kind="stable"):
+        ones = np.flatnonzero(packed[:, column >> 3] & (128 >> (column & 7)))
+        for row in ones[pivots[ones] < 0][:1]:
+            pivots[row] = column
+            packed[ones[ones != row]] ^= packed[row]
+    return np.unpackbits(packed[pivots >= 0], axis=1, count=matrix.shape[1]), pivots[pivots >= 0]
 
 
 def _lists(first: NDArray[np.integer], indices: NDArray[np.integer]) -> list[list[int]]:

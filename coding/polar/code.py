@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from _cachelink.arrays import Ints
-from _cachelink.checks import instance, real_number, shown
+from _cachelink.checks import error_rate, truth_value
 from _cachelink.errors import InputError
-from coding.csit import Csit
-from coding.frames import Frames
+from coding.csit import Csit, as_csit
+from coding.frames import Frames, as_frames
 from coding.polar.codebooks import Group, PolarCodebooks
 from coding.polar.family import family
 from coding.polar.pam import BPSK, QPSK, Pam
@@ -24,6 +24,7 @@ from coding.polar.settings import (
     named_pam,
 )
 from coding.polar.sizing import Reach, reach_on
+from coding.protocols import Codebooks
 from phy.slots import GaussianSlots, Slots
 
 # Gaussian-like spacing at every size. Uniform spacing is better only where the largest is nearly full.
@@ -44,7 +45,7 @@ class PolarCode:
 
     >>> slots = GaussianSlots(uses=[50], fading=[[3, 1j]], power=[1])
     >>> code = PolarCode(list_size=32)
-    >>> bits = code.supported_bits(Csit(slots), 0.01, equal=False)
+    >>> bits = code.supported_bits(slots, 0.01, equal=False)
     >>> bits
     array([[133,  28]])
     >>> print(code.codebooks(Frames.single(slots, bits, keys=[7])).describe(0))
@@ -58,11 +59,10 @@ class PolarCode:
         fixed = named_pam(constellation)
         self._choices = (fixed,) if fixed else AUTO
 
-    def supported_bits(self, outlook: Csit, target: float, *, equal: bool) -> Ints:
+    def supported_bits(self, outlook: Csit | Slots, target: float, *, equal: bool) -> Ints:
         """The message lengths, [F, G], at which a model expects decodes to fail with probability `target`."""
-        if not 0 < real_number(target, "the target error rate") < 1:
-            raise InputError(f"the target error rate must lie between 0 and 1, not {shown(target)}")
-        if instance(outlook, Csit, "outlook").later is not None:
+        target, equal, outlook = error_rate(target), truth_value(equal, "equal"), as_csit(outlook)
+        if outlook.later is not None:
             raise InputError(_ONE_BLOCK)
         return outlook.in_parts(partial(self._sizes, margin=-NormalDist().inv_cdf(target), equal=equal))
 
@@ -74,9 +74,9 @@ class PolarCode:
             bits = np.broadcast_to(bits.min(axis=2, keepdims=True), bits.shape)
         return bits[bits.sum(axis=2).argmax(axis=0), np.arange(bits.shape[1])].astype(np.int64)
 
-    def codebooks(self, frames: Frames) -> PolarCodebooks:
+    def codebooks(self, frames: Frames) -> Codebooks:
         """Fix each frame's constellation and information set from what the transmitter knows."""
-        slots = instance(frames, Frames, "frames").slots
+        slots = as_frames(frames).slots
         if frames.outlook.later is not None or len(slots.uses) != len(frames.bits):
             raise InputError(_ONE_BLOCK)
         log_errors = [

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from _cachelink.arrays import Bits, Ints, Keys, Symbols
-from _cachelink.checks import as_bits, as_integers, as_numbers, instance
+from _cachelink.checks import as_bits, as_integers, as_numbers, instance, whole_number
 from _cachelink.errors import InputError
 from _cachelink.jit import kernel
 from coding.frames import Decoded, Frames, Messages
@@ -73,8 +73,9 @@ class PolarCodebooks:
         """One receiver's messages. The code is linear, so what it knows only relabels the points."""
         known, first = self._checked(side_information, "side information"), self.frames.first_symbol()
         gaussian, (count, users) = isinstance(self.frames.slots, GaussianSlots), self.frames.bits.shape
-        output = as_numbers(output, "output", "iufc" if gaussian else "iu")
-        position = np.atleast_1d(as_integers(position, "position", -1, users - 1))
+        output = as_numbers(output, "output", "iufc" if gaussian else "iuf").reshape(-1)
+        position = as_integers(position, "position", -1, users - 1)
+        position = position if position.ndim else np.full(count, position)
         if output.shape != (first[-1],) or position.shape != (count,):
             raise InputError(
                 f"these frames need {first[-1]} outputs and {count} positions, "
@@ -103,6 +104,8 @@ class PolarCodebooks:
 
     def describe(self, frame: int) -> str:
         """One line on a frame's code and constellation."""
+        count = len(self.frames.bits)
+        frame = whole_number(frame, "frame", -count, count - 1) % count
         group = next(group for group in self.groups if frame in group.frames)
         row, family = np.searchsorted(group.frames, frame), group.family
         inputs = family.pam if isinstance(self.frames.slots, GaussianSlots) else "binary letters"

@@ -43,6 +43,7 @@ def error_curve(
     settings: DecoderSettings | None = None,
     puncture: Columns = None,
     lifting: int | None = None,
+    generator: bool = False,
     family: str = "ldpc",
     list_size: int | None = None,
     crc_bits: int | None = None,
@@ -73,6 +74,9 @@ def error_curve(
         The LDPC decoder.
     puncture, lifting
         Of a matrix, as for `load_matrix`.
+    generator
+        Whether `code` is a generator matrix, [k, n], or its file. Its checks are seldom sparse, so give
+        `settings` an `osd_order`.
     family
         "ldpc" or "polar".
     list_size, crc_bits, precoded
@@ -96,7 +100,7 @@ def error_curve(
     list of dict
         A row has `ebn0_db`, `method`, `blocks` and `decodes` (both the frames), `errors`, `bler` with its 95%
         bounds `bler_low` and `bler_high`, `bit_errors`, `ber`, the mean `iterations`, `stop_reason`,
-        `esn0_db` and `caveat`.
+        `esn0_db`, `caveat`, and the code's `n` (bits that are sent), `k` and `code_rate`.
 
     Examples
     --------
@@ -111,23 +115,28 @@ def error_curve(
     workers, points = checked_workers(workers, scheduler), _constellation(constellation)
     decoder = DecoderSettings() if settings is None else instance(settings, DecoderSettings, "settings")
     precoded = truth_value(precoded, "precoded")
+    reading = {
+        "puncture": puncture,
+        "lifting": lifting,
+        "generator": truth_value(generator, "generator") or None,
+    }
     chosen: CurveCode
     if instance(family, str, "family") == "polar":
         changed = {
             key: value for key, value in vars(decoder).items() if value != vars(DecoderSettings())[key]
         }
-        _refuse(changed | {"puncture": puncture, "lifting": lifting}, "a polar code")
+        _refuse(changed | reading, "a polar code")
         chosen, origin = Polar(*_size(code), list_size, crc_bits, precoded).resolved(), Settings()
     elif family == "ldpc":
         _refuse({"list_size": list_size, "crc_bits": crc_bits, "precoded": precoded or None}, "an LDPC code")
-        chosen, origin = _ldpc(code, decoder, puncture, lifting)
+        chosen, origin = _ldpc(code, decoder, reading)
     else:
         raise InputError(f"family must be ldpc or polar, not {shown(family)}")
     curve = CurveCampaign("curve", chosen, origin, points, axis, values, seed, errors, max_frames)
 
     with waiting("preparing the code") if progress is True else nullcontext():
-        chain_of(chosen)
-    rows = _Rows(curve, progress)
+        built = chain_of(chosen).code
+    rows = _Rows(curve, built.n, built.k, progress)
     pool = ThreadPool(workers) if scheduler is None else ClusterPool(scheduler)
     try:
         run_on(pool, [curve], output, rows.watch)
@@ -149,14 +158,17 @@ class Interrupted(KeyboardInterrupt):
 class _Rows(Watcher):
     """The rows of a curve's jobs. The points take turns, but a caller hears of one after the other."""
 
-    def __init__(self, curve: CurveCampaign, progress: Callable[[Row], None] | bool | None) -> None:
+    def __init__(
+        self, curve: CurveCampaign, n: int, k: int, progress: Callable[[Row], None] | bool | None
+    ) -> None:
         self._curve, self._progress = curve, progress
+        self._size = {"n": n, "k": k, "code_rate": k / n}
         self._jobs: list[Job] = []
         self._ended = self._frames = 0  # what the caller has heard
 
     def watch(self, name: str, jobs: list[Job]) -> Watcher:
         self._jobs = jobs
-        return Bar(name, jobs) if self._progress is True else self
+        return Bar("n = {n}, k = {k}".format(**self._size), jobs) if self._progress is True else self
 
     def start(self, notices: object) -> None:
         self.refresh(compiling=False)
@@ -180,19 +192,25 @@ class _Rows(Watcher):
         row = measures(Counted(job.stream.tally, link, snr))
         iterations, caveat = row.pop("mean_iterations"), row.pop("caveat")
         last = {"iterations": iterations, "stop_reason": job.reason, "esn0_db": snr[ESN0], "caveat": caveat}
-        return {"ebn0_db": snr[EBN0], "method": link.method} | row | last
+        return {"ebn0_db": snr[EBN0], "method": link.method} | row | last | self._size
 
 
-def _ldpc(
-    code: Any, decoder: DecoderSettings, puncture: Columns, lifting: int | None
-) -> tuple[CurveCode, Settings]:
+def _ldpc(code: Any, decoder: DecoderSettings, reading: dict[str, Any]) -> tuple[CurveCode, Settings]:
     if _is_pair(code):
-        _refuse({"puncture": puncture, "lifting": lifting}, "a 5G code")
+        _refuse(reading, "a 5G code")
         return Nr(decoder, *_size(code)), {}
-    matrix = as_parity_check(code, lifting=lifting, puncture=puncture)
+    matrix, lifting = as_parity_check(code, **reading), reading["lifting"]
     named = isinstance(code, str | os.PathLike)
+    derived = reading["generator"] or (named and "generator" in os.fsdecode(code).split(":")[1:])
+    if derived and decoder.iterations and decoder.osd_order is None:
+        warnings.warn(
+            "belief propagation runs on checks that were derived from the generator, and can lose several dB "
+            "on them. Add --osd 2 (osd_order in Python), or give the code's own sparse parity-check matrix",
+            stacklevel=3,
+        )
     origin = {
         "code.matrix": os.fsdecode(code).encode(errors="replace").decode()
+        + ":generator" * bool(reading["generator"])
         if named
         else f"matrix {matrix.digest[:8]}",
         "code.puncture": write_ranges(matrix.punctured) or None,

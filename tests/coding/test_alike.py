@@ -8,6 +8,7 @@ import cachelink as c
 CODES = {
     "coset": c.LdpcCode(c.NrCode(), construction="coset"),
     "shortened": c.LdpcCode(c.NrCode(), construction="shortened"),
+    "polar": c.PolarCode(),
     "random": c.RandomCode(),
 }
 SLOTS = c.GaussianSlots(16, [[3, 2j], [2, 3]], 10)

@@ -142,6 +142,7 @@ class Calls:
                 coding.ParityCheck, slow=True, columns=7, first=matrix.first, indices=matrix.indices
             ),
             "ParityCheck.from_array": call(matrix.from_array, "", "matrix", matrix=H, punctured=[6]),
+            "ParityCheck.from_generator": call(matrix.from_generator, "", "generator", generator=H),
             "ParityCheck.from_ones": call(
                 matrix.from_ones, shape=(1, 2), row=np.array([0]), column=np.array([1])
             ),

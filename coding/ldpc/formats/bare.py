@@ -18,12 +18,17 @@ _LIFTING = "its lifting size Z (--lifting, code.lifting, or lifting= in Python)"
 
 def from_table(table: Table, name: str, layout: str, lifting: int | None) -> ParityCheck:
     """The matrix in a table of integers. Without a `layout`, only a reading that is beyond doubt is taken."""
+    line = table.lines[0]
+    rest, size = _without_size(table, lists=layout.startswith("rows") or not (layout or lifting))
+    header = table.values[: len(table.values) - len(rest.values)]
+    # Two rising numbers are also an ordinary check on two bits.
+    doubtful = np.count_nonzero(header > 0) == 2 and header[0] < header[1]
     if layout.startswith("rows"):
-        return _from_lists(table, _first_column(table) if layout == "rows" else 0)
-    top, line = table.values[:2], table.lines[0]
-    table, size = _without_size(table)
+        lists = table if doubtful else rest
+        return _from_lists(lists, _first_column(lists) if layout == "rows" else 0)
+    table = rest
     if not (layout or lifting) and (matrix := _evident_lists(table, size)) is not None:
-        if size and top[0] < top[1]:
+        if doubtful:
             warnings.warn(
                 f"{name}: line {line} is read as the size; write {name}:rows if it is a row", stacklevel=2
             )
@@ -82,22 +87,27 @@ def _choices(name: str, base: bool = True) -> str:
     return f"{shifts}For lists of each row's columns, write {name}:rows, or {name}:rows0 if they count from 0"
 
 
-def _without_size(table: Table) -> tuple[Table, int | None]:
+def _without_size(table: Table, *, lists: bool) -> tuple[Table, int | None]:
     """Take away a header, and return the columns that it gives.
 
     A header is the rows and columns in either order, and then up to two largest weights. Its numbers may
-    stand on one line or on several, as programs for progressive edge growth write them.
+    stand on one line or on several, as programs for progressive edge growth write them. Above `lists` of
+    columns, they may be padded as the lists are.
     """
-    if (table.lengths == table.lengths[0]).all():
+    even = (table.lengths == table.lengths[0]).all()
+    if even and not (lists and table.values.max() > 1):
         return table, None
-    for lines, count in enumerate(table.lengths[:4].cumsum().tolist(), 1):
-        lengths, size, weights = table.lengths[lines:], table.values[:2].tolist(), table.values[2:count]
-        if not 2 <= count <= 4 or len(lengths) < 2 or len(lengths) not in size:
+    for lines, end in enumerate(table.lengths[:4].cumsum().tolist(), 1):
+        numbers, lengths = table.values[:end], table.lengths[lines:]
+        numbers = (numbers[numbers > 0] if lists and numbers[0] > 0 else numbers).tolist()
+        size, weights = numbers[:2], numbers[2:]
+        if not 2 <= len(numbers) <= 4 or len(lengths) < 2 or len(lengths) not in size:
             continue
-        rest = replace(table, values=table.values[count:], lengths=lengths, lines=table.lines[lines:])
+        rest = replace(table, values=table.values[end:], lengths=lengths, lines=table.lines[lines:])
         size.remove(len(lengths))
         listed = size[0] == rest.values.max() + 1 - _first_column(rest)
-        if (listed and lengths.max() in weights) if count > 2 else (listed or (lengths == size[0]).all()):
+        dense = not even and not weights and (lengths == size[0]).all()
+        if dense or (listed and (not weights or lengths.max() in weights)):
             return rest, size[0]
     return table, None
 

@@ -10,7 +10,7 @@ from _cachelink.errors import InputError
 from coding.ldpc.bp.settings import DecoderSettings
 
 _DEFAULT = DecoderSettings()
-_HIDDEN = ("method", "decodes", "bit_errors", "caveat")  # in the table for people
+_HIDDEN = ("method", "decodes", "bit_errors", "caveat", "n", "k", "code_rate")  # in the table for people
 
 
 def command(
@@ -20,6 +20,9 @@ def command(
     ] = None,
     esn0: Annotated[str | None, typer.Option(metavar="DB,...", help="Or Es/N0 per symbol.")] = None,
     matrix: Annotated[Path | None, typer.Option(metavar="FILE", help="A parity-check matrix.")] = None,
+    generator: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Or a generator matrix; best with --osd.")
+    ] = None,
     nr: Annotated[
         str | None,
         typer.Option(
@@ -82,11 +85,11 @@ def command(
     csv: Annotated[bool, typer.Option("--csv", help="Print CSV with every digit.")] = False,
 ) -> None:
     """Simulate one LDPC or polar code on AWGN, without caching."""
-    if [matrix, nr, polar].count(None) != 2:
-        raise InputError("give exactly one of --matrix FILE, --nr K,N and --polar K,N")
+    if [matrix, generator, nr, polar].count(None) != 3:
+        raise InputError("give exactly one of --matrix FILE, --generator FILE, --nr K,N and --polar K,N")
     if (ebn0 is None) == (esn0 is None):
         raise InputError("give exactly one of --ebn0 and --esn0")
-    code = matrix or (_size("--nr", nr) if nr is not None else _size("--polar", polar or ""))
+    code = matrix or generator or (_size("--nr", nr) if nr is not None else _size("--polar", polar or ""))
     settings = DecoderSettings(_name(rule), _name(schedule), iterations, scale, offset, osd_order=osd)
     from runs.campaign.error_curve import Interrupted, error_curve
 
@@ -100,6 +103,7 @@ def command(
             settings=settings,
             puncture=puncture,
             lifting=lifting,
+            generator=generator is not None,
             family="ldpc" if polar is None else "polar",
             list_size=list_size,
             crc_bits=crc_bits,
@@ -137,7 +141,7 @@ def _print(rows: list[dict[str, Any]], csv: bool, unused: str) -> None:
         | ({"caveat": mark} if notes else {})
         for row, mark in zip(rows, marks, strict=True)
     ]
-    print_table(lines, notes=notes)
+    print_table(lines, title="n = {n}, k = {k}, rate {code_rate:.4g}".format(**rows[0]), notes=notes)
 
 
 def _name(text: str) -> Any:

@@ -318,3 +318,17 @@ def test_an_unknown_header_is_not_taken_for_a_row():
     with pytest.raises(InputError, match=r"h\.txt:rows"):
         parse_matrix(("3\n" + ROWS).encode(), "h.txt")
     assert parse_matrix(("3\n" + ROWS).encode(), "h.txt:rows").rows == 4
+
+
+@pytest.mark.parametrize("choice", ["", ":rows"])
+@pytest.mark.parametrize(
+    "header",
+    ["7 3 4 0", "3 7 4 0", "7 3 0 0", "7 3 3 4", "7 3", "7 3 4", "7\n3\n4", "7 0 0 0\n3 0 0 0\n4 0 0 0"],
+)
+def test_the_size_above_row_lists_is_no_check(header, choice):
+    assert parse_matrix(f"{header}\n{ROWS}".encode(), f"h.dat{choice}") == HAMMING
+
+
+def test_a_first_row_of_shifts_is_no_size():
+    base = np.array([[4, 2, 0], [1, 2, 3], [2, 3, 4]])
+    assert parse_matrix(text(base).encode(), "h.dat:tall", lifting=5) == ParityCheck.from_shifts(base, 5)

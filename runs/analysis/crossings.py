@@ -81,6 +81,8 @@ def read_off(table: Table, error_rate: float | Sequence[float], x: str | None, y
     if not np.isfinite(quantity.values(table.records)[0]).any():
         raise InputError(f"the archive has no values of {quantity.column}")
     key = _key(table, x)
+    if table.measures(key) and not any(stands_for(key, each) for each in table.keys):
+        raise InputError(f"a crossing is read off along a swept key, and {key} is a measured column")
     curves = curves_of(table, key)
     places = [place for curve in curves for place in curve.x if isinstance(place, int | float)]
     if max((len(curve.x) for curve in curves if numeric(curve.x)), default=0) < 2:
@@ -88,16 +90,20 @@ def read_off(table: Table, error_rate: float | Sequence[float], x: str | None, y
         raise InputError(
             f"a crossing needs a sweep over numbers, and {key} is none; these rows sweep {swept}"
         )
-    keys = [each for each in table.varying() if not stands_for(key, each)]
+    named = dict.fromkeys(each for curve in curves for each, _ in curve.identity)
+    keys = [
+        *(each for each in table.keys if each in named),
+        *(each for each in named if each not in table.axes),
+    ]
     log, records = logarithmic(key, places), []  # type: ignore[var-annotated]
     for curve in curves:
         first = curve.records[0]
         shared = {k: v for k, v in first.settings.items() if not stands_for(key, k)}
         for level in levels:
-            named = {each: dict(curve.identity).get(each) for each in keys} | {quantity.column: level}
+            place = {each: dict(curve.identity).get(each) for each in keys} | {quantity.column: level}
             settings = shared | {quantity.column: level}
             for columns in _Reading(curve, key, quantity, level, log).rows():
-                records.append(Record(named | columns, settings, first.row))
+                records.append(Record(place | columns, settings, first.row))
     axes = {k: list(dict.fromkeys(r.columns[k] for r in records)) for k in (*keys, quantity.column)}
     return Crossings(Table(table.name, axes, records), key, quantity, log)
 

@@ -42,6 +42,7 @@ QUANTITIES = {
     "ber": Quantity("Bit error rate", "ber", "ber", errors=True),
     "rate": Quantity(RATE_LABEL, "rate", "rate"),
     "share": Quantity("Share of the theory rate (%)", "rate", "rate", relative=True),
+    "gain": Quantity("Gain (rate over the baseline's)", "gain", "gain"),
     "file-error": Quantity("File error rate $P_e$", "file_error_rate", "file_error", errors=True),
     "latency": Quantity("Latency factor", "latency_factor", "latency"),
 }

@@ -94,6 +94,8 @@ def _notes(table: Table, rows: list[Row]) -> list[str]:
         pilots = any(record.settings.get("channel.pilots") for record in table.records)
         known = ", with h known to the receivers and not estimated from the pilots" * pilots
         notes.append(f"normal, converse: computed references for bler{known}.")
+    if "gain" in rows[0]:
+        notes.append("gain: the rate over that of the baseline row, with its 95% interval.")
     if margins := [row["rate_high"] - row["rate"] for row in rows if row.get("rate_high") is not None]:
         notes.append(f"The widest 95% interval of a rate is ±{max(margins):.2g}; `show --csv` has them all.")
     notes += [f"No theory: {note}." for note in table.theory_notes()]
@@ -154,6 +156,11 @@ def _block_cells(row: Row) -> Row:
         **{name.removesuffix("_bler"): _probability(row[name], 2) for name in _OVERLAYS if name in row},
         "rate": row["rate"],
         "theory": row["theory_rate"],
+        **(
+            {"gain": row["gain"], "its interval": span(row["gain_low"], row["gain_high"])}
+            if "gain" in row
+            else {}
+        ),
         "stop": row["stop_reason"],
     }
 
@@ -187,6 +194,11 @@ def _estimate(row: Row, title: str, column: str, stem: str) -> Row:
         title: _probability(row[column], 2) + _MARKS.get(row["method"], ""),
         "95% interval": "..".join(_probability(row[f"{stem}_{end}"], 1) for end in ("low", "high")),
     }
+
+
+def span(*ends: float | None) -> str:
+    """An interval, with ? for an end that is not known."""
+    return "..".join("?" if end is None else f"{end:.4g}" for end in ends) if ends != (None, None) else "-"
 
 
 def _probability(value: float | None, decimals: int) -> str:

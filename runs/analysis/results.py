@@ -13,6 +13,7 @@ import numpy as np
 from _cachelink.checks import as_path, shown, whole_number
 from _cachelink.errors import InputError
 from runs.analysis.export import to_dataset, to_frame, write_csv
+from runs.analysis.gain import GAIN_COLUMNS, with_gains
 from runs.analysis.overlays import OVERLAYS, overlay_kind, reference
 from runs.analysis.report import as_html
 from runs.analysis.table import USER, Conditions, Table, conditions
@@ -97,7 +98,8 @@ class Results:
         self._sweeps, self._trace, self._table = contents.sweeps, trace, Table(self.name, self.axes, records)
         self._references: dict[tuple[str, str, str], float | str] = {}  # a value, or why there is none
         optional = {name: described(name) for name in (USER, *(f"{kind}_bler" for kind in OVERLAYS))}
-        self.columns, self.notes = descriptions(records, self.kind) | optional, self._table.theory_notes()
+        self.columns = descriptions(records, self.kind) | optional | GAIN_COLUMNS
+        self.notes = self._table.theory_notes()
         self.rows = [each.columns for each in records]
         self.settings = [each.stored for each in records]
         self.tallies = [each.tally for each in records]
@@ -192,6 +194,7 @@ class Results:
         settings: bool = False,
         overlays: str | Iterable[str] = (),
         where: Conditions = None,
+        baseline: Conditions = None,
     ) -> list[dict[str, Any]]:
         """Some or all of the rows, with more columns.
 
@@ -206,8 +209,14 @@ class Results:
         where
             Keep the rows in which each key has a value, or one of a list: `{"t": [0, 2]}`, or "t=0,2".
             `{"fingerprint": "latest"}` leaves out the counts of older code.
+        baseline
+            Add `gain`, `gain_low` and `gain_high`: each row's `rate` over that of the row that has these
+            values, such as `{"scheme": "unicast"}`, and agrees in all other swept keys. `where` may leave
+            that row out. Without exactly one such row the gain is None, and the caveat says why.
         """
-        return select(self, by_user=by_user, settings=settings, overlays=overlays, where=where).rows()
+        return select(
+            self, by_user=by_user, settings=settings, overlays=overlays, where=where, baseline=baseline
+        ).rows()
 
     def to_csv(
         self,
@@ -217,6 +226,7 @@ class Results:
         settings: bool = False,
         overlays: str | Iterable[str] = (),
         where: Conditions = None,
+        baseline: Conditions = None,
     ) -> None:
         """Write `table` to a CSV file.
 
@@ -224,12 +234,14 @@ class Results:
         ----------
         path
             The file. A missing folder is made.
-        by_user, settings, overlays, where
+        by_user, settings, overlays, where, baseline
             As in `table`.
         """
         if is_hdf5(path := as_path(path)):
             raise InputError(f"{path} is an HDF5 file, which a table must not replace")
-        rows = self.table(by_user=by_user, settings=settings, overlays=overlays, where=where)
+        rows = self.table(
+            by_user=by_user, settings=settings, overlays=overlays, where=where, baseline=baseline
+        )
         path.parent.mkdir(parents=True, exist_ok=True)
         with open(path, "w", encoding="utf-8", newline="") as file:
             write_csv(rows, file)
@@ -241,26 +253,31 @@ class Results:
         settings: bool = False,
         overlays: str | Iterable[str] = (),
         where: Conditions = None,
+        baseline: Conditions = None,
     ) -> pandas.DataFrame:
         """`table` as a DataFrame. Its `attrs` hold each column's `units` and `description`.
 
         Parameters
         ----------
-        by_user, settings, overlays, where
+        by_user, settings, overlays, where, baseline
             As in `table`.
         """
-        rows = self.table(by_user=by_user, settings=settings, overlays=overlays, where=where)
+        rows = self.table(
+            by_user=by_user, settings=settings, overlays=overlays, where=where, baseline=baseline
+        )
         return to_frame(self.name, rows, self.columns)
 
-    def to_xarray(self, *, by_user: bool = False, where: Conditions = None) -> xarray.Dataset:
+    def to_xarray(
+        self, *, by_user: bool = False, where: Conditions = None, baseline: Conditions = None
+    ) -> xarray.Dataset:
         """Each column as a variable over the axes, with `units` and `description`. Gaps are NaN or "".
 
         Parameters
         ----------
-        by_user, where
+        by_user, where, baseline
             As in `table`. With `by_user`, `user` is one more axis.
         """
-        table = select(self, by_user=by_user, where=where)
+        table = select(self, by_user=by_user, where=where, baseline=baseline)
         return to_dataset(self.name, table.axes, table.rows(), self.columns)
 
     def _record(self, row: int) -> Record:
@@ -327,11 +344,13 @@ def select(
     settings: bool = False,
     overlays: str | Iterable[str] = (),
     where: Conditions = None,
+    baseline: Conditions = None,
 ) -> Table:
     """The rows of `Results.table` as records. Every table and figure gets its rows from here."""
-    wanted = conditions(where, "where")
-    by_user = bool(by_user) or _names_user(wanted)
-    table = (results._table.by_user() if by_user else results._table).where(wanted)
+    wanted, compared = conditions(where, "where"), conditions(baseline, "baseline")
+    by_user = bool(by_user) or _names_user([*wanted, *compared])
+    table = results._table.by_user() if by_user else results._table
+    table = (with_gains(table, compared) if compared else table).where(wanted)
     others = unswept(table.records, results.axes) if settings else None
     for kind in map(overlay_kind, _listed(overlays)):
         if by_user:
@@ -342,14 +361,19 @@ def select(
 
 
 def open_table(
-    results: Results | str | Path, where: Conditions, *, by_user: bool, keys: Sequence[Any] = ()
+    results: Results | str | Path,
+    where: Conditions,
+    *,
+    by_user: bool,
+    keys: Sequence[Any] = (),
+    baseline: Conditions = None,
 ) -> tuple[Results, Table]:
     """The results, and the rows to draw or read off along `keys`. The key `user` asks for each user."""
     for key in keys:
         if not isinstance(key, str | None):
             raise InputError(f"an axis is named by a key, such as 'snr_db', not {shown(key)}")
     results = results if isinstance(results, Results) else load(as_path(results, "results"))
-    table = select(results, by_user=bool(by_user) or _names_user(keys), where=where)
+    table = select(results, by_user=bool(by_user) or _names_user(keys), where=where, baseline=baseline)
     if USER in table.axes and results.kind == "curve":
         raise InputError("the archive holds the curve of one code, which has no users to tell apart")
     if not any(record.ran for record in table.records):

@@ -11,6 +11,7 @@ from _cachelink.errors import InputError
 from runs.archive import format1
 from runs.archive.grid import FINGERPRINT, LABEL, Axes, Label, label
 from runs.archive.records import Record, measured
+from runs.settings.values import closest
 
 Conditions = Mapping[str, Any] | Iterable[str] | None  # keys with their values, or KEY=VALUE texts
 
@@ -24,7 +25,9 @@ _ALIASES = {
     "esn0": ("channel.esn0_db",),
     "t_s": ("channel.block_length",),
     "memory": (MEMORY,),
-    "rate": (OFFERED,),
+    "delivered_rate": ("rate",),
+    "latency": ("latency_factor",),
+    "file_error": ("file_error_rate",),
     "case": (LABEL,),
 }
 # Keys that say the same thing in two ways.
@@ -74,17 +77,29 @@ class Table:
         return replace(self, axes=self.axes | {USER: users}, records=records)
 
     def find_key(self, name: str) -> str:
-        """The key that a user means: dotted, its last part alone, or a short name like `snr`."""
+        """The key or column that a user means: dotted, its last part alone, or a short name like `snr`."""
         wanted = str(name).strip().lower().replace("-", "_")
+        columns = self.records[0].columns
         known = dict.fromkeys([*self.keys, *(key for record in self.records for key in record.settings)])
-        known |= dict.fromkeys([MEMORY] if "network.t" in known else [])
-        known |= dict.fromkeys([OFFERED] if OFFERED in self.records[0].columns else [])
+        known |= dict.fromkeys([MEMORY] if "network.t" in known else []) | dict.fromkeys(columns)
+        if wanted == "rate" and OFFERED in columns and any(stands_for(OFFERED, key) for key in self.keys):
+            return OFFERED  # what a sweep of the rate rule sets
         for key in known:
             if wanted in (key.lower(), key.lower().rpartition(".")[2]) or key in _ALIASES.get(wanted, ()):
                 return key
-        raise InputError(
-            f"the archive has no key {shown(name)}; it sweeps {', '.join(self.keys) or 'nothing'}"
+        if wanted == "gain":
+            raise InputError("gain needs a baseline, such as scheme=unicast")
+        hint = (
+            f" (did you mean {near}?)"
+            if (near := closest(wanted, (k.rpartition(".")[2] for k in known)))
+            else ""
         )
+        swept = ", ".join(self.keys) or "nothing"
+        raise InputError(f"the archive has no key {shown(name)}{hint}; it sweeps {swept}")
+
+    def measures(self, key: str) -> bool:
+        """Whether a key is a measured column, and no setting."""
+        return key in self.records[0].columns and key not in self.axes
 
     def where(self, wanted: Mapping[str, Any]) -> Self:
         """The records in which each key has the given value, or one of a list of values."""
@@ -160,7 +175,7 @@ def conditions(given: Conditions, option: str) -> Mapping[str, Any]:
 
 
 def value_of(record: Record, key: str) -> Label:
-    """A record's value of any key. The offered rate, and M/D under a fixed t, are measured."""
+    """A record's value of any key or column. M/D under a fixed t is measured."""
     if key == MEMORY and "network.t" in record.settings:
         return record.columns.get("memory_per_file")
     value = label(record.columns[key] if key in record.columns else record.settings.get(key))

@@ -12,6 +12,12 @@ Where = Annotated[
     list[str] | None,
     Option(metavar="KEY=VALUE", help="Only these rows, as in t=0,2 or fingerprint=latest. May be repeated."),
 ]
+Baseline = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY=VALUE", help="Add the gain in rate over these rows, as in scheme=unicast. Repeatable."
+    ),
+]
 ByUser = Annotated[bool, Option("--by-user", help="One curve for each user, counted from 1.")]
 NoCaveats = Annotated[bool, Option("--no-caveats", help="Print the caveats, and draw no rings or footnotes.")]
 Title = Annotated[str | None, Option(metavar="TEXT", help="In place of the settings; '' for none.")]

@@ -72,7 +72,7 @@ def command(
 
 
 def _print_for_people(rows: list[dict[str, Any]]) -> None:
-    from runs.analysis.report import number_caveats, short_names
+    from runs.analysis.report import number_caveats, short_names, span
     from runs.cli.table import print_table
 
     names = list(rows[0])
@@ -83,14 +83,10 @@ def _print_for_people(rows: list[dict[str, Any]]) -> None:
     marks, notes = number_caveats(rows)
     lines = [
         {short[key]: row[key] for key in (*keys, main)}
-        | {"95% interval": _interval(row[f"{main}_low"], row[f"{main}_high"])}
+        | {"95% interval": span(row[f"{main}_low"], row[f"{main}_high"])}
         | {name: row[name] for name in read if name != main}
         | {"method": row["method"] and row["method"].replace("ensemble", "computed")}
         | ({"caveat": mark} if notes else {})
         for row, mark in zip(rows, marks, strict=True)
     ]
     print_table(lines, notes=notes, keys=[short[key] for key in keys[:-1]])
-
-
-def _interval(*ends: float | None) -> str:
-    return "..".join("?" if end is None else f"{end:.4g}" for end in ends) if ends != (None, None) else "-"

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from runs.cli.figure_options import Where
+from runs.cli.figure_options import Baseline, Where
 from runs.cli.plugins import Plugins, load_plugins
 
 
@@ -23,6 +23,7 @@ def command(
         typer.Option("--overlay", metavar="NAME", help="Add a reference: normal or converse. Repeatable."),
     ] = None,
     where: Where = None,
+    baseline: Baseline = None,
     plugins: Plugins = None,
 ) -> None:
     """Print an archive's results."""
@@ -31,5 +32,7 @@ def command(
 
     load_plugins(plugins)  # only an overlay needs a user's part
     names = [name for given in overlays or () for name in given.split(",")]
-    table = select(load(archive), by_user=by_user, settings=settings, overlays=names, where=where)
+    table = select(
+        load(archive), by_user=by_user, settings=settings, overlays=names, where=where, baseline=baseline
+    )
     print_results(table, csv=csv)

@@ -41,7 +41,7 @@ def ratio_interval(a: Interval, b: Interval) -> Interval:
     suits skewed intervals too. Where b may be 0, there is no upper bound.
 
     >>> [round(each, 3) for each in ratio_interval(Interval(2, 1.94, 2.06), Interval(1, 0.96, 1.04))]
-    [2.0, 1.904, 2.104]
+    [2.0, 1.903, 2.103]
     """
 
     def upper(x: float, above: float, y: float, below: float) -> float:

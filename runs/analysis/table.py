@@ -1,5 +1,6 @@
 """An archive's rows, and the keys and values by which a user picks them."""
 
+import difflib
 import json
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +12,6 @@ from _cachelink.errors import InputError
 from runs.archive import format1
 from runs.archive.grid import FINGERPRINT, LABEL, Axes, Label, label
 from runs.archive.records import Record, measured
-from runs.settings.values import closest
 
 Conditions = Mapping[str, Any] | Iterable[str] | None  # keys with their values, or KEY=VALUE texts
 
@@ -89,11 +89,8 @@ class Table:
                 return key
         if wanted == "gain":
             raise InputError("gain needs a baseline, such as scheme=unicast")
-        hint = (
-            f" (did you mean {near}?)"
-            if (near := closest(wanted, (k.rpartition(".")[2] for k in known)))
-            else ""
-        )
+        near = difflib.get_close_matches(wanted[:100], [key.rpartition(".")[2] for key in known], 1, 0.7)
+        hint = f" (did you mean {near[0]}?)" if near else ""
         swept = ", ".join(self.keys) or "nothing"
         raise InputError(f"the archive has no key {shown(name)}{hint}; it sweeps {swept}")
 

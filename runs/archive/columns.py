@@ -8,6 +8,7 @@ _RATE, _USES, _NUMBER, _WORDS = "bits per channel use", "channel uses", "1", ""
 
 _KNOWN = {
     "user": Column(_NUMBER, "The user, counted from 1"),
+    "label": Column(_WORDS, "The label of the case"),
     "fingerprint": Column(_WORDS, "A hash of the result versions of the code that counted the row"),
     "method": Column(_WORDS, "simulated or weighted: a decoder ran. ensemble: the errors are computed"),
     "stop_reason": Column(_WORDS, "The stop rule that ended the point, or unfinished, skipped or not_run"),

@@ -65,7 +65,8 @@ def combine(sweeps: Sequence[Sweep]) -> Grid:
             settings = sweep.common | varying
             cell = GridCell(tuple(label(settings.get(key)) for key in keys), point, settings)
             if (other := cells.setdefault(cell.labels, cell)).point != point:
-                raise InputError(f"two different points would share a row: {_contrast(other, cell)}")
+                row = f"the row of the case {settings[LABEL]!r}" if LABEL in settings else "a row"
+                raise InputError(f"two different points would share {row}: {_contrast(other, cell)}")
             own.append(cell)
         for index, key in enumerate(keys):
             axes[key] = _joined(axes[key], list(dict.fromkeys(cell.labels[index] for cell in own)))

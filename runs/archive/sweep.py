@@ -12,7 +12,7 @@ from _cachelink.errors import InputError
 from runs.archive.sources import source_digest
 
 if TYPE_CHECKING:
-    from runs.experiment.experiment import Experiment
+    from runs.experiment.experiment import Cell, Experiment
     from runs.experiment.reader import Overrides
     from runs.settings.point import Point
 
@@ -52,15 +52,17 @@ class Sweep:
         from runs.settings.point import POINT_SECTIONS
 
         keys = [key for key in DEFAULTS if key.partition(".")[0] in POINT_SECTIONS]
-        cells = [
-            _with_decibels(cell.point.settings(), experiment.given) | cell.values for cell in experiment.cells
-        ]
-        complete = [DEFAULTS | cell for cell in cells]
+        cells = list(map(_settings, experiment.cells))
+        complete = [(cell, own, DEFAULTS | own) for cell, own in zip(experiment.cells, cells, strict=True)]
         fixed = {}
         for key in keys:
-            found = [cell.get(key) for cell, full in zip(cells, complete, strict=True) if applies(key, full)]
+            found = [
+                _by_contents(cell.point.values.get(key)) or own.get(key)
+                for cell, own, full in complete
+                if key not in cell.by_case and applies(key, full)  # what a case sets shows in its label
+            ]
             if found and found.count(found[0]) == len(found):
-                fixed[key] = _by_contents(experiment, key) or found[0]
+                fixed[key] = found[0]
         common = {key: value for key, value in cells[0].items() if all(c.get(key) == value for c in cells)}
         return cls(
             name=experiment.name.encode(errors="replace").decode(),
@@ -122,7 +124,10 @@ class Sweep:
             return json.dumps([values.get(key) for key in self.axes], sort_keys=True)
 
         cells = self.experiment().cells
-        by_key, by_place = {c.point.key: c.point for c in cells}, {place(c.values): c.point for c in cells}
+        by_key, by_place = (
+            {c.point.key: c.point for c in cells},
+            {place(_settings(c)): c.point for c in cells},
+        )
         points = {}
         for key, settings in self.cells:
             if (point := by_key.get(key) or by_place.get(place(self.common | settings))) is None:
@@ -143,13 +148,13 @@ def package_versions() -> dict[str, str]:
     return versions
 
 
-def _by_contents(experiment: "Experiment", key: str) -> str | None:
+def _by_contents(value: Any) -> str | None:
     """A file is the same under any name, and another after an edit."""
-    section, _, name = key.partition(".")
-    for cell in experiment.cells:
-        if digest := getattr(getattr(getattr(cell.point, section), name), "digest", None):
-            return f"the file with digest {digest[:12]}"
-    return None
+    return f"the file with digest {value.digest[:12]}" if hasattr(value, "digest") else None
+
+
+def _settings(cell: "Cell") -> Settings:
+    return _with_decibels(cell.point.settings(), cell.given) | cell.values
 
 
 def _with_decibels(settings: Settings, given: Settings) -> Settings:

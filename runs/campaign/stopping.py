@@ -101,7 +101,7 @@ def harder_neighbours(experiment: Experiment) -> dict[str, set[str]]:
     for axis in experiment.axes.keys() & _DIRECTIONS.keys() if experiment.stop.floor else ():
         lines = defaultdict(list)
         for cell in experiment.cells:
-            if _orders(axis, cell.point):
+            if axis in cell.values and _orders(axis, cell.point):
                 others = tuple(label(value) for key, value in cell.values.items() if key != axis)
                 lines[others].append((_DIRECTIONS[axis] * cell.values[axis], cell.point.key))
         for line in lines.values():

@@ -5,11 +5,11 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomli_w
 from pydantic import TypeAdapter, ValidationError
@@ -20,13 +20,25 @@ from _cachelink.textfile import read_text
 from runs import parts
 from runs.experiment import reader
 from runs.experiment.presets import presets
+from runs.experiment.reader import CASE, LABEL, within
 from runs.experiment.resolve import listed_users, resolve
 from runs.parts import Key, schema
 from runs.parts.schema import DEFAULTS
 from runs.settings import limits, lists
 from runs.settings.attachments import file_kind
+from runs.settings.part import Needs
 from runs.settings.point import POINT_SECTIONS, Point, Stop, written
 from runs.settings.values import Attachment, shown, squash, suggestion
+
+
+class Choice(NamedTuple):
+    """The checked values of one key. A list of one value is a sweep too."""
+
+    values: list[Any]
+    swept: bool
+
+
+Choices = dict[str, Choice]
 
 
 @dataclass(frozen=True)
@@ -35,11 +47,16 @@ class Cell:
 
     values: dict[str, Any]
     point: Point
+    given: dict[str, Any] = field(compare=False, repr=False)  # the keys that were set, as a file has them
+    by_case: Set[str] = field(compare=False, repr=False)  # the keys that its case decides
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A checked experiment. `axes` maps each swept key to its values; the last axis varies fastest."""
+    """A checked experiment. `axes` maps each swept key to its values; the last axis varies fastest.
+
+    The cases, if there are any, are the first axis, `label`.
+    """
 
     name: str
     seed: int
@@ -48,7 +65,8 @@ class Experiment:
     axes: dict[str, list[Any]]
     cells: tuple[Cell, ...] = field(repr=False)
     attachments: dict[str, bytes] = field(repr=False)
-    given: dict[str, Any] = field(repr=False)  # the keys that were set, as a file has them
+    given: dict[str, Any] = field(repr=False)  # the keys that were set outside the cases, as a file has them
+    cases: dict[str, dict[str, Any]] = field(repr=False)  # those of each case, by its label
 
     @property
     def points(self) -> list[Point]:
@@ -60,26 +78,40 @@ class Experiment:
         values = {"seed": self.seed, **self.given}
         settings = [point.settings() for point in self.points]
         taken = {key for keys in schema.ALTERNATIVES if set(keys) & set(values) for key in keys}
+        taken = taken.union(*map(reader.replaced, self.cases.values()))
         for key in (key for key in DEFAULTS if key.partition(".")[0] in POINT_SECTIONS):
             found = [each.get(key) for each in settings if schema.applies(key, {**DEFAULTS, **each})]
             if key not in taken and found and found[0] is not None and found.count(found[0]) == len(found):
                 values.setdefault(key, found[0])
         values |= {f"stop.{key}": value for key, value in self.stop if value is not None}
-        tables: dict[str, Any] = {}
-        for key in sorted(values, key=list(DEFAULTS).index):
-            table, _, name = key.rpartition(".")
-            (tables.setdefault(table, {}) if table else tables)[name] = values[key]
-        return tomli_w.dumps(tables)
+        cases = [{LABEL: label} | _nested(own) for label, own in self.cases.items()]
+        return tomli_w.dumps(_nested(values) | ({CASE: cases} if cases else {}))
+
+
+def _nested(values: dict[str, Any]) -> dict[str, Any]:
+    tables: dict[str, Any] = {}
+    for key in sorted(values, key=list(DEFAULTS).index):
+        table, _, name = key.rpartition(".")
+        (tables.setdefault(table, {}) if table else tables)[name] = values[key]
+    return tables
 
 
 def load_experiment(
     source: str | Path | Mapping[str, Any] | Experiment, overrides: reader.Overrides = ()
 ) -> Experiment:
-    """Read and check an experiment: a TOML file, a preset's name, or a mapping with the same keys.
+    """Read and check an experiment. Anything wrong raises `InputError`.
 
-    `overrides` are `KEY=VALUE` texts or a mapping. A list, an array or a range such as `"0:5:20"` sweeps its
-    key. `code.matrix` also takes a `ParityCheck` or an array. Anything wrong raises `InputError`.
+    Parameters
+    ----------
+    source
+        A TOML file, a preset's name, or a mapping with the same keys. A list, an array or a range such as
+        `"0:5:20"` sweeps its key. `case` is a list of mappings, each with a `label` and keys that change
+        together. `code.matrix` also takes a `ParityCheck` or an array.
+    overrides
+        `KEY=VALUE` texts or a mapping. They hold for all cases.
 
+    Examples
+    --------
     >>> experiment = load_experiment({"channel": {"block_length": [64, 1e3]}}, ["network.t=1"])
     >>> experiment.axes
     {'channel.block_length': [64, 1000]}
@@ -133,36 +165,47 @@ def _build(
     """The numbers of a `stored` experiment stay as they are to the last digit, since they name its counts."""
     parts.refresh()
     given, changes = reader.flatten(tables), reader.parse_overrides(overrides)
-    raw = reader.override(given, changes)
-    fresh = set(changes if stored else raw)
-    raw = {key: lists.rounded(value) if key in fresh else value for key, value in raw.items()}
-    _expand_demands(raw)
-    swept = [key for key in DEFAULTS if key in raw and _is_sweep(key, raw[key])]
+    shared = reader.override(given, changes)
+    cases = _own_keys(shared.pop(CASE, {}), shared, changes)
 
-    choices: dict[str, list[Any]] = {}
-    for key, value in raw.items():
-        values = value if key in swept else [value]
-        if len(values) > limits.POINTS:
-            raise InputError(f"{key} has more than {limits.POINTS:,} values, the limit of a sweep")
-        if kind := file_kind(schema.KEYS[key].annotation):
-            checked = [kind.attach(key, item, Path() if key in changes else folder, files) for item in values]
-        else:
-            checked = [_check(key, item) for item in values]
-        choices[key] = list(dict.fromkeys(checked))
-        choices[key] = lists.distinct(choices[key]) if key in fresh else choices[key]
-    if (count := math.prod(len(choices[key]) for key in swept)) > limits.POINTS:
+    def checked(values: dict[str, Any], in_case: bool = False) -> Choices:
+        choices = {}
+        for key, value in values.items():
+            changed = (CASE if in_case else key) in changes
+            choices[key] = _choice(key, value, Path() if changed else folder, files, changed or not stored)
+        return choices
+
+    if not cases:
+        _expand_demands(shared)
+    outside, inside = checked(shared), {}
+    for label, own in cases.items():
+        with within(label):
+            _expand_demands(merged := reader.override(shared, own))
+            inside[label] = checked({key: merged[key] for key in own if key in merged}, in_case=True)
+    whole: dict[str | None, Choices] = {label: reader.override(outside, own) for label, own in inside.items()}
+    whole = whole or {None: dict(outside)}
+    if (count := sum(math.prod(map(len, _axes(each).values())) for each in whole.values())) > limits.POINTS:
+        keys = dict.fromkeys([LABEL] * bool(cases) + [key for each in whole.values() for key in _axes(each)])
         raise InputError(
-            f"the sweep over {', '.join(swept)} has {count:,} points; the limit is {limits.POINTS:,}"
+            f"the sweep over {', '.join(keys)} has {count:,} points; the limit is {limits.POINTS:,}"
         )
-    _drop_unused(choices, changes)
-    swept = [key for key in swept if key in choices]
+    for key in list(outside):
+        if _drop_unused(key, [each for each in whole.values() if each.get(key) is outside[key]], changes):
+            del outside[key]
+    for label, own in inside.items():
+        with within(label):
+            inside[label] = {k: v for k, v in own.items() if not _drop_unused(k, [whole[label]], changes)}
 
-    fixed = {key: values[0] for key, values in choices.items()}
-    cells = []
-    for combination in itertools.product(*(choices[key] for key in swept)):
-        cell = dict(zip(swept, combination, strict=True))
-        cells.append(Cell({key: written(value) for key, value in cell.items()}, resolve(fixed | cell)))
-    axes = {key: [written(value) for value in choices[key]] for key in swept}
+    swept = [key for key in DEFAULTS if any(key in each and each[key].swept for each in whole.values())]
+    cells = [cell for label, each in whole.items() for cell in _cells(label, each, swept, inside)]
+    axes: dict[str, list[Any]] = {LABEL: list(cases)} if cases else {}
+    for key in swept:
+        values = (value for each in whole.values() if key in each for value in each[key].values)
+        axes[key] = list(map(written, dict.fromkeys(values)))
+    fixed = {key: choice.values[0] for key, choice in outside.items()}
+    used = [
+        value for each in (outside, *inside.values()) for choice in each.values() for value in choice.values
+    ]
     return Experiment(
         name=name,
         seed=fixed.get("seed", DEFAULTS["seed"]),
@@ -170,9 +213,68 @@ def _build(
         stop=_stop(fixed),
         axes=axes,
         cells=tuple(cells),
-        attachments={v.name: v.data for vs in choices.values() for v in vs if isinstance(v, Attachment)},
-        given={key: written(value) for key, value in fixed.items()} | axes,
+        attachments={value.name: value.data for value in used if isinstance(value, Attachment)},
+        given=_written(outside),
+        cases={label: _written(own) for label, own in inside.items()},
     )
+
+
+def _own_keys(
+    cases: dict[str, dict[str, Any]], shared: dict[str, Any], changes: dict[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """What each case sets itself, after the overrides. Some of the `shared` keys move into the cases."""
+    overridden = reader.replaced(changes)
+    for key in sorted(overridden):
+        if labels := [repr(label) for label, own in cases.items() if key in own]:
+            warnings.warn(f"an override replaces {key} in the case {', '.join(labels)}", stacklevel=4)
+    # A file cannot unset a key, and what "all" demands means depends on the case.
+    unset = {key for own in cases.values() for key, value in own.items() if value is None} - overridden
+    moved = {key: shared.pop(key) for key in list(shared) if cases and key in (*unset, "network.demands")}
+    return {
+        label: reader.override(moved, {key: value for key, value in own.items() if key not in overridden})
+        for label, own in cases.items()
+    }
+
+
+def _choice(key: str, value: Any, folder: Path, files: Mapping[str, bytes], fresh: bool) -> Choice:
+    value = lists.rounded(value) if fresh else value
+    values = value if (swept := _is_sweep(key, value)) else [value]
+    if len(values) > limits.POINTS:
+        raise InputError(f"{key} has more than {limits.POINTS:,} values, the limit of a sweep")
+    kind = file_kind(schema.KEYS[key].annotation)
+    checked = [kind.attach(key, item, folder, files) if kind else _check(key, item) for item in values]
+    checked = list(dict.fromkeys(checked))
+    return Choice(lists.distinct(checked) if fresh else checked, swept)
+
+
+def _axes(choices: Choices) -> dict[str, list[Any]]:
+    return {key: choices[key].values for key in DEFAULTS if key in choices and choices[key].swept}
+
+
+def _written(choices: Choices) -> dict[str, Any]:
+    return {
+        key: list(map(written, values)) if swept else written(values[0])
+        for key, (values, swept) in choices.items()
+    }
+
+
+def _cells(
+    label: str | None, choices: Choices, swept: list[str], cases: dict[str, Choices]
+) -> Iterator[Cell]:
+    """The cells of one case, or of an experiment without cases."""
+    fixed, axes, given = (
+        {key: each.values[0] for key, each in choices.items()},
+        _axes(choices),
+        _written(choices),
+    )
+    named, by_case = ({}, set()) if label is None else ({LABEL: label}, reader.replaced(cases[label]))
+    for combination in itertools.product(*axes.values()):
+        values = fixed | dict(zip(axes, combination, strict=True))
+        with within(label):
+            point = resolve(values)
+        yield Cell(
+            named | {key: written(values[key]) for key in swept if key in values}, point, given, by_case
+        )
 
 
 def _stop(given: dict[str, Any]) -> Stop:
@@ -207,16 +309,24 @@ def _validator(key: Key) -> TypeAdapter[Any]:
     return TypeAdapter(key.annotation)
 
 
-def _drop_unused(choices: dict[str, list[Any]], changes: dict[str, Any]) -> None:
+def _drop_unused(key: str, cases: list[Choices], changes: dict[str, Any]) -> bool:
     """Refuse a key that no point would use, unless it has its default or an override made it idle."""
-    for key in [key for key in choices if key in schema.NEEDS]:
-        for need in schema.NEEDS[key]:
-            if any(need({need.key: value}) for value in choices.get(need.key, [DEFAULTS[need.key]])):
-                continue
-            if choices[key] != [DEFAULTS[key]] and (key in changes or need.key not in changes):
-                raise InputError(f"{key} has no effect without {need}")
-            del choices[key]
-            break
+
+    def unmet(choices: Choices) -> Needs | None:
+        for need in schema.NEEDS.get(key, ()):
+            values = choices[need.key].values if need.key in choices else [DEFAULTS[need.key]]
+            if not any(need({need.key: value}) for value in values):
+                return need
+        return None
+
+    needs = [need for choices in cases if (need := unmet(choices))]
+    if not needs or len(needs) < len(cases):
+        return False
+    if cases[0][key].values != [DEFAULTS[key]] and (key in changes or needs[0].key not in changes):
+        raise InputError(f"{key} has no effect without {needs[0]}")
+    for choices in cases:
+        del choices[key]
+    return True
 
 
 def _expand_demands(raw: dict[str, Any]) -> None:

@@ -17,11 +17,14 @@ def notices(experiment: Experiment) -> list[str]:
     lines = []
     for rule in dict.fromkeys(point.part("rate") for point in experiment.points):
         key = "rate.rule" if rule.own else f"rate.{rule.name}"
-        value = next(point.values[key] for point in experiment.points if key in point.values)
-        setting = f"{key} is swept" if key in experiment.axes else f"{key} = {shown(value)}"
-        default = "" if key in experiment.given else " (the default)"
+        cells = [cell for cell in experiment.cells if key in cell.point.values]
+        values = " or ".join(dict.fromkeys(shown(cell.point.values[key]) for cell in cells))
+        setting = f"{key} is swept" if key in experiment.axes else f"{key} = {values}"
+        default = "" if any(key in cell.given for cell in cells) else " (the default)"
         lines.append(f"rate rule: {setting}{default}: {rule.summary or rule.name}")
-    for key, value in experiment.given.items():
+    for key, value in (
+        item for given in (experiment.given, *experiment.cases.values()) for item in given.items()
+    ):
         if key in VECTORS and key not in experiment.axes and len(value) > 1:
             swept = shown([[item] for item in value]) if key in _ONE_FOR_ALL else "a list of lists"
             lines.append(f"{key} = {shown(value)} is one setting, not a sweep; to sweep, write {swept}")

@@ -2,7 +2,9 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from _cachelink.errors import InputError
@@ -10,10 +12,12 @@ from _cachelink.ranges import NUMBER
 from _cachelink.textfile import is_binary, quoted
 from runs.parts.schema import ALTERNATIVES, DEFAULTS, KEYS, check_part_names
 from runs.settings.lists import as_lists
-from runs.settings.point import SECTIONS
-from runs.settings.values import closest, shown, squash
+from runs.settings.point import POINT_SECTIONS, SECTIONS
+from runs.settings.values import closest, plain, shown, squash
 
 Overrides = Iterable[str] | Mapping[str, Any]
+
+CASE, LABEL = "case", "label"
 
 _TABLES = {squash(name) for name in SECTIONS if name}
 # What word processors and web pages put in place of TOML's own characters.
@@ -43,9 +47,15 @@ def _quote_ranges(text: str) -> str:
 
 
 def flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """The values by dotted key. Keys may be nested or dotted, in any spelling that `squash` ignores."""
-    values: dict[str, Any] = {}
-    entries = list(_entries(tables))
+    """The values by dotted key. Keys may be nested or dotted, in any spelling that `squash` ignores.
+
+    The value of `case` maps each label to the values of that case.
+    """
+    cases = [name for name in tables if squash(str(name)) in (CASE, "cases")]
+    if len(cases) > 1:
+        raise InputError(f"{CASE} is given twice, once as {cases[1]}")
+    values: dict[str, Any] = {CASE: _cases(tables[cases[0]])} if cases else {}
+    entries = list(_entries({name: table for name, table in tables.items() if name not in cases}))
     if not all(_spelling(written) for written, _ in entries):
         # The keys of a part that is not registered are unknown too, but the part is the fault to name.
         check_part_names({_spelling(written) or written: value for written, value in entries})
@@ -60,12 +70,55 @@ def flatten(tables: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
+def _cases(listed: Any) -> dict[str, dict[str, Any]] | None:
+    if listed is None:
+        return None
+    listed = [listed] if isinstance(listed, Mapping) and LABEL in listed else listed
+    if not (isinstance(listed, list | tuple) and listed and all(isinstance(c, Mapping) for c in listed)):
+        raise InputError(f"case = {shown(listed)} must be a list of tables: write [[case]] above each label")
+    cases: dict[str, dict[str, Any]] = {}
+    for number, case in enumerate(listed, 1):
+        name = next((name for name in case if squash(str(name)) == LABEL), None)
+        label = plain(case.get(name))
+        if not isinstance(label, str | int | float) or isinstance(label, bool) or not str(label).strip():
+            found = "" if label is None else f", not {shown(label)}"
+            raise InputError(f'case {number} needs a label, such as label = "polar"{found}')
+        label = str(label)
+        if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in label):
+            hint = "; in TOML, a text with backslashes needs single quotes"
+            raise InputError(f"the label {shown(label)} of case {number} has a control character{hint}")
+        if label in cases:
+            raise InputError(
+                f"case {list(cases).index(label) + 1} and case {number} have one label, {label!r}"
+            )
+        with within(label):
+            cases[label] = flatten({key: value for key, value in case.items() if key != name})
+            for key in (key for key in cases[label] if key.partition(".")[0] not in POINT_SECTIONS):
+                raise InputError(f"{key} holds for all cases: write it before the first [[case]]")
+    return cases
+
+
+@contextmanager
+def within(label: str | None) -> Iterator[None]:
+    """Errors inside name the case, if there is one."""
+    try:
+        yield
+    except InputError as error:
+        if label is None:
+            raise
+        raise InputError(f"case {label!r}: {error}") from None
+
+
+def replaced(overrides: dict[str, Any]) -> set[str]:
+    """The keys that these values decide: their own, and their alternatives."""
+    given = {key for key, value in overrides.items() if value is not None}
+    return set(overrides).union(*(keys for keys in ALTERNATIVES if given.intersection(keys)))
+
+
 def override(values: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
     """The values with the overrides in their place. None removes a key; an alternative removes the others."""
-    replaced = {
-        key for keys in ALTERNATIVES if any(overrides.get(key) is not None for key in keys) for key in keys
-    }
-    kept = {key: value for key, value in values.items() if key not in replaced or key in overrides}
+    gone = replaced(overrides) - overrides.keys()
+    kept = {key: value for key, value in values.items() if key not in gone}
     return {key: value for key, value in {**kept, **overrides}.items() if value is not None}
 
 
@@ -87,6 +140,11 @@ def known_key(written: str) -> str:
     """The schema's spelling of a dotted key."""
     if key := _spelling(written):
         return key
+    if squash(written.partition(".")[0]) in (CASE, LABEL):
+        raise InputError(
+            f"unknown key {written!r}; a label and its keys stand below [[case]], and an override changes "
+            'all cases or replaces them, as in case=[{label="a", network.t=1}]'
+        )
     table, _, name = written.rpartition(".")
     short = {key: key.rpartition(".")[2] for key in DEFAULTS}
     siblings = {short[key]: key for key in DEFAULTS if squash(key).startswith(f"{squash(table)}.")}

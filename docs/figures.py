@@ -3,7 +3,7 @@
 Usage: python docs/figures.py NAME...
 
 The section that shows `figures/NAME.png` is run in `build/figures/`, where its archives stay for the next
-time. It must write `NAME.png`. A small copy of that file goes to `docs/figures/`.
+time. It must write `NAME.png`, or `NAME.pdf` for Ghostscript to draw. A small copy goes to `docs/figures/`.
 """
 
 import re
@@ -11,7 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from PIL import Image
+from PIL import Image, ImageOps
 
 DOCS = Path(__file__).resolve().parent
 WORK = DOCS.parent / "build" / "figures"
@@ -31,15 +31,19 @@ def section_of(name: str) -> str:
 
 def make(name: str) -> None:
     WORK.mkdir(parents=True, exist_ok=True)
+    (drawn := WORK / f"{name}.png").unlink(missing_ok=True)
     for file, language, code in BLOCK.findall(section_of(name)):
         if file and language != "sh":
             (WORK / file).write_text(code, "utf-8")
         elif language in PROGRAMS:
             subprocess.run([*PROGRAMS[language], code], cwd=WORK, check=True)
-    with Image.open(WORK / f"{name}.png") as image:
-        small = (
-            image.convert("RGB").reduce(2).quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    if paper := not drawn.exists():
+        subprocess.run(
+            ["gs", "-q", "-sDEVICE=png16m", "-r300", "-o", drawn, WORK / f"{name}.pdf"], check=True
         )
+    image = Image.open(drawn).convert("RGB")
+    image = ImageOps.expand(image.crop(ImageOps.invert(image).getbbox()), 10, "white") if paper else image
+    small = image.reduce(2).quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     small.save(DOCS / "figures" / f"{name}.png", optimize=True)
     print(f"wrote docs/figures/{name}.png")
 

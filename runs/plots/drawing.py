@@ -42,6 +42,12 @@ class Drawing:
         self.curves, self.x, self.caveats, self.styles = curves, x or "", caveats, styles_of(curves, taken)
         self.values: list[Any] = list(dict.fromkeys(value for curve in curves for value in curve.x))
         self.numeric = numeric(self.values)
+        # A measured column has intervals of its own, and need not rise along a curve.
+        self.measured = self.numeric and x not in {
+            MEMORY,
+            OFFERED,
+            *(k for c in curves for k in c.records[0].settings),
+        }
         self._shown: dict[int, list[Record]] = {}  # of each curve, the records that have a mark
         self._marks: Entries = {}
         self._shared = taken > 0  # with earlier curves, which must stay in view
@@ -104,7 +110,7 @@ class Drawing:
             records = [record for index in own for record in self._shown[index]]
             label = _label(identity, records)
             if "marker" in look:
-                lone = not self.numeric or all(len(self.curves[index].x) == 1 for index in own)
+                lone = not self.numeric or all(len(set(self.curves[index].x)) == 1 for index in own)
                 look |= _fill(records) | ({"linestyle": "none"} if lone else {})
                 mixed |= len(_methods(records)) > 1
             elif len(methods) == 1:  # what holds for all curves is said beside the markers only
@@ -141,13 +147,17 @@ class Drawing:
             for level in (value, bound):
                 ax.plot(at[own], level[own], **marks | _inside(method))
         ax.vlines(at, low, high, color=look["color"], linewidth=0.7)
-        measured = self.x not in {*curve.records[0].settings, MEMORY, OFFERED} and self.numeric
-        if measured:
+        if self.measured:
             across = next((each for each in QUANTITIES.values() if each.column == self.x), None)
             ends = (across or Quantity("", self.x, self.x)).values(curve.records)[1:]
             ax.hlines(value, *ends, color=look["color"], linewidth=0.7)
+            first, last = curve.records[0].settings, curve.records[-1].settings
+            for key in [key for key in first if first[key] != last.get(key)][:1]:  # what the curve follows
+                for end, side, offset in ((0, "left", (5, -8)), (-1, "right", (-3, 5))):
+                    name = typeset(describe([(key, curve.records[end].settings.get(key))]))
+                    ax.annotate(name, (at[end], value[end]), offset, textcoords="offset points", ha=side)
         ranged = high > low
-        if self.numeric and not measured and (ranged[1:] & ranged[:-1]).any():
+        if self.numeric and not self.measured and (ranged[1:] & ranged[:-1]).any():
             band: dict[str, Any] = {"alpha": 0.2, "linewidth": 0, "zorder": 0.3, "path_effects": [_Band()]}
             ax.fill_between(at, low, high, color=look["color"], **band)
             self._marks[BAND] = Patch(color=faded(neutral(), 0.25), linewidth=0)
@@ -229,7 +239,8 @@ def arrange_x(ax: Axes, key: str, given: Sequence[Any]) -> None:
     if 300 * values[0] < values[-1] <= 1:
         return  # small numbers over several decades read best as powers of ten
     ax.xaxis.set_major_formatter("{x:g}")
-    if unevenness(np.log(values)) < 3:  # ticks at the swept values, but for those whose labels would touch
+    # Round values get a tick each, but for those whose labels would touch.
+    if unevenness(np.log(values)) < 3 and np.array_equal(values, values.round(6)):
         digit = 1.4 * letter * np.ptp(np.log(values))
         ticks = [values[0]]
         for value in values[1:]:

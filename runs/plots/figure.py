@@ -19,14 +19,14 @@ from runs.analysis.crossings import read_off
 from runs.analysis.curves import Curve, curves_of, default_x, numeric, spelt
 from runs.analysis.quantities import QUANTITIES, Quantity, other_columns
 from runs.analysis.results import Results, open_table
-from runs.analysis.table import MEMORY, OFFERED, USER, Conditions, Table, stands_for
+from runs.analysis.table import MEMORY, OFFERED, USER, Conditions, Table, conditions, stands_for
 from runs.archive.records import Record
 from runs.plots.caveats import Caveats
 from runs.plots.drawing import Drawing
 from runs.plots.labels import axis_label, describe, title_of
 from runs.plots.page import Entries, Page, label_axes
 from runs.plots.references import draw_overlay, draw_theory
-from runs.plots.styles import DASHES, facets_of, neutral
+from runs.plots.styles import DASHES, Look, facets_of, neutral
 from runs.plots.text import announce
 from runs.theory.choices import choose
 from runs.theory.finite import REFERENCES
@@ -42,6 +42,7 @@ def plot(
     y: str | Sequence[str] = (),
     overlay: str | Sequence[str] = (),
     where: Conditions = None,
+    baseline: Conditions = None,
     by_user: bool = False,
     floor: float | None = None,
     caveats: bool = True,
@@ -68,6 +69,8 @@ def plot(
         `normal` or `converse`, or both: computed references beside the block error rate.
     where
         Keeps the rows in which each key has this value, or one of a list.
+    baseline
+        Names rows as `where` does. The panel `gain`, then the default, has each row's rate over theirs.
     by_user
         Draws each user apart.
     floor
@@ -97,11 +100,18 @@ def plot(
         raise InputError(f"floor must lie between 0 and 1, not {floor:g}")
     label = label if label is None else instance(label, str, "label")
     page, overlays = Page(output, ax, width, height, title), _names("overlay", overlay, REFERENCES)
-    results, table = open_table(results, where, by_user=by_user, keys=[x])
+    results, table = open_table(results, where, by_user=by_user, keys=[x], baseline=baseline)
     key, panels = _choose(table, x, _names("y", y, (*QUANTITIES, RECOVERED, *other_columns(table))), overlays)
     panels = panels[: len(page.axes)] if page.axes and not y else panels
     _check(results, table, panels, overlays)
-    if not (curves := curves_of(table, key)):
+    curves = curves_of(table, key)
+    if panels == ["gain"]:  # the line at 1 stands for the curves that are their own baseline
+        own = [
+            each for curve in curves if not all(map(_is_baseline, curve.records)) for each in curve.records
+        ]
+        table = replace(table, records=tuple(own) or table.records)
+        curves = curves_of(table, key)
+    if not curves:
         raise InputError(f"these rows have no values of {key}")
     units = {name: column.units for name, column in results.columns.items()}
 
@@ -110,16 +120,22 @@ def plot(
             axes[0].set(xlim=(-0.02, 1.02), ylim=(-3, 103))
             label_axes(axes[0], "Time (share of the $n = BT_s$ channel uses)", "Uncached bits recovered (%)")
             return drawing.draw_steps(axes[0], partial(_recovered, results))
-        lines = Entries()
+        lines, thin = Entries(), Look(color=neutral(), linewidth=0.8)
         for panel, name in zip(axes, panels, strict=True):
             quantity = QUANTITIES.get(name) or Quantity(axis_label(name, units.get(name, "")), name, name)
             drawing.draw(panel, quantity, units.get(key, ""), floor)
             if name == "rate":
                 lines |= draw_theory(panel, results, drawing)
             elif name == "share":
-                lines["theory"] = panel.axhline(
-                    100, color=neutral(), linewidth=0.8, linestyle=DASHES["theory"]
-                )
+                lines["theory"] = panel.axhline(100, **thin, linestyle=DASHES["theory"])
+            elif name == "gain":
+                named = conditions(baseline, "baseline").items()
+                values = [
+                    (table.find_key(name), np.ravel(value)[0])
+                    for name, value in named
+                    if name != "fingerprint"
+                ]
+                lines[f"baseline: {describe(values)}"] = panel.axhline(1, **thin)
             for kind in overlays if name == "bler" else ():
                 lines |= draw_overlay(panel, results, drawing, kind)
             if not quantity.errors:
@@ -230,6 +246,10 @@ def _figure(
     return figure
 
 
+def _is_baseline(record: Record) -> bool:
+    return record.columns["gain_low"] == record.columns["gain_high"] == 1
+
+
 def _from_zero(ax: Axes) -> None:
     ax.update_datalim([(ax.get_xlim()[0], 0)], updatex=False)
     ax.autoscale(axis="y")
@@ -263,6 +283,7 @@ def _choose(
     """The key of the x axis, or None for time, and the panels."""
     axes, records = table.varying(), table.records
     whole_files = all(each.settings.get("delivery.blocks") for each in records)
+    panels = panels or ["gain"] * ("gain" in records[0].columns and not overlays)
     if str(x).lower() == "time":
         x, panels = None, list(dict.fromkeys([*panels, RECOVERED]))
     elif whole_files and not (x or panels or overlays or any(map(numeric, axes.values()))):
@@ -292,6 +313,8 @@ def _check(results: Results, table: Table, panels: list[str], overlays: list[str
     records, of_link = table.records, [*overlays, *({"rate", "share"} & set(panels))]
     if of_link and "rate" not in records[0].columns:
         raise InputError(f"{of_link[0]} needs a run of the link, and the archive holds the curve of one code")
+    if "gain" in panels and "gain" not in records[0].columns:
+        raise InputError("gain needs a baseline, such as --baseline scheme=unicast")
     if overlays and "bler" not in panels:
         raise InputError(f"an overlay needs the panel bler, and y is {', '.join(panels)}")
     for name in {"file-error", "latency", RECOVERED}.intersection(panels):

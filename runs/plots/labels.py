@@ -23,6 +23,7 @@ _KEYS = {
     "file_error_rate": ("File error rate $P_e$", "$P_e$"),
     "rate": (RATE_LABEL, "rate"),
     "rate_p5": ("Rate of 95% of the drops (bits per channel use)", "5% rate"),
+    "delay_per_bit": ("Delay of a bit (channel uses)", "delay"),
     "latency_factor": ("Latency factor", "latency"),
     "channel.antennas": ("Transmit antennas $L$", "$L$"),
     "delivery.streams": ("Streams $Q$", "$Q$"),

@@ -27,7 +27,9 @@ def draw_theory(ax: Axes, results: Results, drawing: Drawing) -> Entries:
     for index, curve in enumerate(drawing.curves):
         rates = np.array([record.columns.get("theory_rate") for record in curve.records], dtype=np.float64)
         lines.append(np.array([drawing.places(index), rates]))
-        if drawing.x == MEMORY and np.isfinite(rates).any():
+        if drawing.measured and np.ptp(rates) == 0:
+            lines[-1] = np.array([[min(drawing.values), max(drawing.values)], rates[[0, 0]]])
+        elif drawing.x == MEMORY and np.isfinite(rates).any():
             try:
                 point = results.points[curve.records[0].row]
                 corners = [rate_at(point, t) for t in range(point.network.users)]
@@ -65,6 +67,8 @@ def _draw(ax: Axes, drawing: Drawing, lines: Sequence[Floats], kind: str, label:
         if np.isfinite(line[1]).any():
             owners.setdefault(line.tobytes(), []).append(look)
     plain = {"linewidth": 0.8, "markersize": 2.5, "linestyle": DASHES[kind]}
+    if drawing.measured:
+        plain["marker"] = "none"
     if not drawing.numeric:
         plain |= {"linestyle": "none", "marker": _CATEGORY_MARKS[kind], "markersize": 9}
     for data, looks in owners.items():

@@ -8,6 +8,7 @@ from typer import Option
 
 from runs.cli.figure_options import (
     Archive,
+    Baseline,
     ByUser,
     Height,
     NoCaveats,
@@ -40,8 +41,8 @@ def command(
             "--y",
             "-y",
             metavar="LIST",
-            help="Panels: bler, ber, rate, share (of theory), file-error, latency, or another column of "
-            "`show --csv`; or recovered (against time).",
+            help="Panels: bler, ber, rate, share (of theory), gain, file-error, latency, or another column "
+            "of `show --csv`; or recovered (against time).",
         ),
     ] = None,
     overlay: Annotated[
@@ -49,6 +50,7 @@ def command(
         Option(metavar="LIST", help="Beside the block error rate: normal (approximation), converse."),
     ] = None,
     where: Where = None,
+    baseline: Baseline = None,
     by_user: ByUser = False,
     floor: Annotated[float | None, Option(metavar="P", help="The lowest error rate to show.")] = None,
     no_caveats: NoCaveats = False,
@@ -73,6 +75,7 @@ def command(
         y=",".join(y or ()),
         overlay=",".join(overlay or ()),
         where=where,
+        baseline=baseline,
         by_user=by_user,
         floor=floor,
         caveats=not no_caveats,

@@ -1,5 +1,6 @@
 """`cachelink show`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,9 @@ def command(
         Path, typer.Argument(metavar="FILE.h5", help="An archive; its run may still be going.")
     ],
     csv: Annotated[bool, typer.Option("--csv", help="Print every column and digit as CSV.")] = False,
+    columns: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Only these columns, as in snr_db,rate,rate_low.")
+    ] = None,
     by_user: Annotated[
         bool, typer.Option("--by-user", help="One row for each user, counted from 1.")
     ] = False,
@@ -28,11 +32,25 @@ def command(
 ) -> None:
     """Print an archive's results."""
     from runs.analysis.results import load, select
-    from runs.cli.table import print_results
+    from runs.cli.table import print_results, print_table
 
     load_plugins(plugins)  # only an overlay needs a user's part
     names = [name for given in overlays or () for name in given.split(",")]
     table = select(
-        load(archive), by_user=by_user, settings=settings, overlays=names, where=where, baseline=baseline
+        load(archive),
+        by_user=by_user,
+        settings=settings or bool(columns),
+        overlays=names,
+        where=where,
+        baseline=baseline,
     )
-    print_results(table, csv=csv)
+    if not columns:
+        print_results(table, csv=csv)
+        return
+    rows = table.rows()
+    chosen = {
+        name: name if name in rows[0] else table.find_key(name) for name in columns.replace(",", " ").split()
+    }
+    print_table([{name: row.get(key) for name, key in chosen.items()} for row in rows], csv=csv)
+    for caveat in dict.fromkeys(caveat for record in table.records for caveat in record.caveats):
+        warnings.warn(f"caveat: {caveat}", stacklevel=1)

@@ -401,3 +401,41 @@ def test_without_caveats_the_figure_is_clean_and_every_one_is_printed(sweep):
     printed = " ".join(str(each.message) for each in caught)
     assert all(row["caveat"] in printed for row in sweep.rows) and printed.count("block_length") == 6
     assert not figure.get_supxlabel() and "_caveat" not in [line.get_label() for line in figure.axes[0].lines]
+
+
+def test_the_gain_is_drawn_over_a_line_that_stands_for_the_baseline(sweep):
+    figure = plot(sweep, baseline={"scheme": "blockwise"})
+    (ax,) = figure.axes
+    rates = {(row["delivery.scheme"], row["channel.block_length"]): row["rate"] for row in sweep.rows}
+    (curve,) = lines(ax).values()
+    assert curve.get_ydata() == pytest.approx(
+        [rates["state-adaptive", length] / rates["blockwise", length] for length in (16, 32, 64)]
+    )
+    assert legend(figure)[1:] == ["baseline: blockwise", BAND] and "state-adaptive" in figure.get_suptitle()
+    along = lines(plot(sweep, baseline=["t_s=16"]).axes[0])
+    assert [line.get_ydata()[0] for line in along.values()] == [1, 1]
+    with pytest.raises(InputError, match="gain needs a baseline"):
+        plot(sweep, y="gain")
+
+
+def test_along_a_measured_column_the_ends_say_which_key_a_curve_follows(sweep):
+    (ax,) = plot(sweep, x="mean_bits", y="rate", where={"scheme": "blockwise"}).axes
+    rows = [row for row in sweep.rows if row["delivery.scheme"] == "blockwise"]
+    drawn = lines(ax)["computed (ensemble)"].get_xydata().tolist()
+    assert drawn == sorted([row["mean_bits"], row["rate"]] for row in rows)
+    ends = {text.get_text(): list(text.xy) for text in ax.texts if "T_s" in text.get_text()}
+    assert ends == {"$T_s$ = 16": drawn[0], "$T_s$ = 64": drawn[-1]}
+
+
+def test_a_case_has_the_users_own_words_and_its_schemes_colour(run_here):
+    names = ["random", "5% off, $2$", "64"]
+    schemes = ["blockwise", "blockwise", "state-adaptive"]
+    cases = [
+        {"label": name, "delivery": {"scheme": scheme}, "rate": {"epsilon": 0.1 * (1 + index)}}
+        for index, (name, scheme) in enumerate(zip(names, schemes, strict=True))
+    ]
+    figure = plot(run_here(ENSEMBLE | {"case": cases}, "channel.block_length=[8, 16]"), y="rate")
+    assert legend(figure)[:3] == [name.replace("$", r"\$") + " (computed)" for name in names]
+    first, second, third = (line for line in figure.axes[0].lines if line.get_gid() == "curve")
+    assert first.get_color() == second.get_color() != third.get_color()
+    assert first.get_marker() != second.get_marker() and first.get_linestyle() != second.get_linestyle()

@@ -38,18 +38,32 @@ def crossings(
 ) -> list[dict[str, Any]]:
     """The SNR, block length or rate at which each curve crosses an error rate, with a 95% interval.
 
-    `x` is the swept key to read off, such as `snr` or `t_s`. With `rate`, a key of the rate rule must be
-    swept, and the crossing is the column `offered_rate`. By default `x` is the SNR if that is swept, and
-    otherwise the x axis of `plot`. `y` is `bler`, `ber` or `file-error`. `where` and `by_user` choose the
-    rows as in `plot`.
-
-    There is one row for each curve, error rate and crossing. It has the other swept keys, the error rate,
-    the crossing under the name of `x` with its `_low` and `_high`, the `rate` there, `method` and `caveat`.
-
     The crossing lies on the straight line between two points, on a logarithmic error scale. Its interval
     allows for the points' intervals and for the bend of the curve. Nothing is extrapolated: a value or an
     end of the interval that lies outside the sweep is None, and `caveat` says why.
 
+    Parameters
+    ----------
+    results
+        Results, or the path of an archive.
+    error_rate
+        One or several probabilities.
+    x
+        The swept key to read off, such as `snr` or `t_s`. With `rate`, a key of the rate rule must be swept,
+        and the crossing is the column `offered_rate`. By default the SNR if that is swept, and otherwise the
+        x axis of `plot`.
+    y
+        `bler`, `ber` or `file-error`.
+    where, by_user
+        Choose the rows, as in `Results.table`.
+
+    Returns
+    -------
+    One row for each curve, error rate and crossing. It has the other swept keys, the error rate, the crossing
+    under the name of `x` with its `_low` and `_high`, the `rate` there, `method` and `caveat`.
+
+    Examples
+    --------
     >>> import runs
     >>> channel = {"model": "static", "snr_db": [0, 1, 2, 3], "block_length": 64}
     >>> experiment = {"channel": channel, "code": {"family": "random"}, "rate": {"bits": 64}}
@@ -134,7 +148,8 @@ class _Reading:
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each crossing; without one, a row that says why."""
-        found = roots(self._x, *self._band) if len(self._records) > 1 else []
+        value, low, high = self._band
+        found = roots(self._x, value, low, high, self._level) if len(self._records) > 1 else []
         if not found:
             return [self._row([math.nan] * 3, [math.nan] * 3, self._records, [self._why_none()])]
         several = [f"the curve crosses {len(found)} times"] * (len(found) > 1)
@@ -184,8 +199,11 @@ class _Reading:
         if math.isnan(root.x):
             unseen = root.right if np.isfinite(self._band[0, root.left]) else root.left
             doubts.append(f"too few errors were seen at {self._place(unseen)} to place the crossing")
-        elif self._has_interval and not root.bend_known:
-            doubts.append("no third point shows the curve's bend, so the interval spans the whole step")
+        elif not root.resolved:
+            doubts.append(
+                f"the grid is too coarse to show the curve's shape from {self._place(root.left)} to "
+                f"{self._places[root.right]:g}: add points there"
+            )
         if not self._has_interval:
             doubts.append(f"{self._name} has no interval")
         elif math.isnan(root.low) or math.isnan(root.high):

@@ -34,8 +34,14 @@ class Replay:
 def replay(archive: str | Path | Results, *, row: int | None = None, failure: int = 1) -> Replay:
     """Run one of an archive's failed blocks again, without the blocks before it.
 
-    `row` is the number in the column `#` of `show`, and is by default the first with a failure.
-    `failure` counts that row's recorded failures from 1.
+    Parameters
+    ----------
+    archive
+        Results, or the path of an archive.
+    row
+        The number in the column `#` of `show`; by default the first row with a failure.
+    failure
+        Which of that row's recorded failures, counted from 1.
     """
     results = archive if isinstance(archive, Results) else load(archive)
     index = _choose_row(results, None if row is None else whole_number(row, "row"))

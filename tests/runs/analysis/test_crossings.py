@@ -7,6 +7,8 @@ import pytest
 from typer.testing import CliRunner
 
 import runs
+from benchmarks.crossings import CASES, readings
+from runs.analysis.interpolation import roots
 from runs.cli import build_app
 
 # Runs this short have caveats, which most tests here are not about.
@@ -33,6 +35,25 @@ def test_a_real_search_meets_the_closed_form(run_here):
         assert row[SNR] == pytest.approx(truth, abs=0.3)
         assert row["rate"] == pytest.approx(3 * (1 - row["bler"]))
         assert (row["method"], row["caveat"]) == ("simulated", "")
+
+
+@pytest.mark.parametrize(("name", "errors"), [("Rician 10", 400), ("Nakagami 4", 400), ("ML search", 30)])
+def test_crossings_on_the_real_link_cover_on_fine_and_coarse_grids(name, errors):
+    """Outage curves turn between two points of a coarse grid, so a third point misjudges their bend."""
+    found = [
+        row for seed in (1, 2) for row in readings(CASES[name], range(-4, 24, 2), (2, 6, 10), errors, seed)
+    ]
+    assert len(found) > 30 and np.mean([row["covers"] for row in found]) >= 0.95
+    fine = [row for row in found if row["step"] == 2]
+    assert np.nanmedian([row["width"] for row in fine]) < (0.6 if errors > 30 else 2)
+    assert np.mean([row["coarse"] for row in fine]) <= 0.25
+
+
+def test_a_grid_of_10_db_covers_and_says_that_it_is_too_coarse():
+    value = np.log([0.542, 7.55e-4, 7.59e-6, 5.49e-7])  # a Rician outage at K = 10, from 0 to 30 dB
+    for level, truth in ((0.1, 3.00), (0.01, 6.18)):  # by Marcum's Q
+        (root,) = roots(10 * np.arange(4.0), *[value - math.log(level)] * 3, level)
+        assert root.low < truth < root.high and not root.resolved
 
 
 def test_a_curve_that_does_not_cross_has_no_value_and_says_why(waterfalls):

@@ -84,3 +84,8 @@ def test_two_points_say_nothing_of_the_bend():
 def test_a_point_exactly_on_the_level_is_one_crossing():
     (root,) = roots(X, *band([2, 1, 0, -1, -2], 0.1))
     assert (root.x, root.passages) == (2, 1)
+
+
+def test_a_waterfall_within_one_step_may_lie_anywhere_in_it():
+    (root,) = roots(X[:4], *band([4.1, 4, -4, -4.5], 0.01))
+    assert (root.low, root.high, root.resolved) == (1, 2, False)

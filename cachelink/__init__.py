@@ -7,6 +7,9 @@ Every public name is here. Each also belongs to one of four layers, which can be
 - `caching`: placement, queues and XOR payloads.
 - `phy`: constellations, fading, power control and the channel.
 
+Arrays are NumPy's. Signatures call them `Bits` (uint8, one bit an element), `Bytes`, `Mask`, `Ints`,
+`Floats`, `Keys` (uint64 seeds), `Llrs` (float32, ln P(0)/P(1)) and `Symbols`. Shapes stand in brackets.
+
 >>> import cachelink
 >>> cachelink.Constellation.named("qam16").bits
 4

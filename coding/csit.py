@@ -18,24 +18,37 @@ _MESSAGES = 1 << 15
 class FutureSlots:
     """The statistics, never the values, of the slots that a codeword may still get (ergodic delivery).
 
-    Each of `blocks` coming blocks serves the group with `probability`, for as many channel uses as the
-    first. Served user j of frame f then meets a slot drawn from `samples[kind[f, j]]`.
+    Parameters
+    ----------
+    blocks
+        How many blocks are still to come for each of F codewords, [F].
+    probability
+        That such a block serves the group, for as many channel uses as the first, [F].
+    samples
+        Laws of the channel, each as equally likely slots of one user.
+    kind
+        Which of the `samples` each served user draws its slots from, [F, G].
     """
 
-    blocks: Ints  # [F]
-    probability: Floats  # [F]
-    samples: tuple[Slots, ...]  # each: equally likely slots with G = 1
-    kind: Ints  # [F, G]
+    blocks: Ints
+    probability: Floats
+    samples: tuple[Slots, ...]
+    kind: Ints
 
 
 @dataclass(frozen=True)
 class Csit:
-    """The first slot of each of F codewords. Payload sizes and constellations depend on this alone.
+    """What the transmitter knows when F codewords begin. Sizes and constellations depend on this alone.
 
-    Without `later`, that slot is the whole codeword.
+    Parameters
+    ----------
+    present
+        The first slot of each codeword: F slots.
+    later
+        The law of any further slots. Without it, the first slot is the whole codeword.
     """
 
-    present: Slots  # S = F
+    present: Slots
     later: FutureSlots | None = None
 
     def uses(self) -> tuple[Floats, Floats]:
@@ -47,7 +60,10 @@ class Csit:
     def total(self, measure: Callable[[Slots], Floats]) -> tuple[Floats, Floats]:
         """Mean and variance, over the states to come, of a quantity summed over a codeword, [F, G] each.
 
-        `measure` gives the quantity per channel use, [S, G], for any slots: the mutual information, say.
+        Parameters
+        ----------
+        measure
+            Gives the quantity for one channel use, [S, G], in any S slots: the mutual information, say.
         """
         uses = self.present.uses[:, None].astype(np.float64)
         now = measure(self.present)
@@ -60,7 +76,13 @@ class Csit:
         return uses * (now + count * mean), uses**2 * (count * variance + spread * mean**2)
 
     def in_parts(self, sizes: Callable[[Self], Ints]) -> Ints:
-        """Message sizes, [F, G], worked out for a bounded number of codewords at a time to save memory."""
+        """Message sizes, [F, G], worked out for a bounded number of codewords at a time to save memory.
+
+        Parameters
+        ----------
+        sizes
+            Gives the message bits for a part of the codewords.
+        """
         present = self.present
         served = users_of(present)
         parts = np.array_split(
@@ -69,7 +91,13 @@ class Csit:
         return sizes(self) if len(parts) == 1 else np.concatenate([sizes(self.take(part)) for part in parts])
 
     def take(self, frames: Ints) -> Self:
-        """What is known of the chosen codewords."""
+        """What is known of the chosen codewords.
+
+        Parameters
+        ----------
+        frames
+            Their indices, as an array of integers, [N].
+        """
         later = self.later and replace(
             self.later,
             blocks=self.later.blocks[frames],

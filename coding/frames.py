@@ -18,21 +18,34 @@ from phy.slots import Slots, as_slots, offsets, select, users_of
 
 @dataclass(frozen=True)
 class Frames:
-    """All that is public about F codewords. Every frame has at least one slot and one message bit.
+    """All that is public about F codewords, each to a group of G users.
 
-    Frame f takes the slots `first_slot[f]:first_slot[f + 1]`, in the order of time. The symbols of a slot
-    may depend on the outlook and on the slots up to that one, but not on later slots or on their number.
+    Every frame has at least one slot and one message bit. The symbols of a slot may depend on the outlook and
+    on the slots up to that one, but not on later slots or on their number. `Frames.single` makes the usual
+    kind.
 
-    `slots` are the channels as the transmitter knows them, so they alone may shape a codebook. A decoder
-    weighs its output by `at_receivers`, which differs from them where `estimates` is given.
+    Parameters
+    ----------
+    slots
+        The channels as the transmitter knows them, so they alone may shape a codebook.
+    first_slot
+        [F + 1]. Frame f takes the slots `first_slot[f]:first_slot[f + 1]`, in the order of time.
+    outlook
+        What the transmitter knows when each frame begins.
+    bits
+        The length m of each user's message, [F, G]; 0 sends that user nothing.
+    keys
+        The seed of each frame's codebook or scrambler, [F].
+    estimates
+        The slots with each column as that receiver knows it, at unit noise. By default it knows `slots`.
     """
 
     slots: Slots
-    first_slot: Ints  # [F + 1]
+    first_slot: Ints
     outlook: Csit
-    bits: Ints  # [F, G] m_{k,b}; 0 sends that user nothing
-    keys: Keys  # [F] seed of the frame's codebook or scrambler
-    estimates: Slots | None = None  # each column as that receiver knows it, with noise of unit variance
+    bits: Ints
+    keys: Keys
+    estimates: Slots | None = None
 
     def __post_init__(self) -> None:
         for name in ("slots", "estimates")[: 1 + (self.estimates is not None)]:
@@ -61,7 +74,17 @@ class Frames:
 
     @classmethod
     def single(cls, slots: Slots, bits: ArrayLike, keys: ArrayLike) -> Self:
-        """One codeword a slot."""
+        """One codeword a slot.
+
+        Parameters
+        ----------
+        slots
+            F slots of G served users.
+        bits
+            The length of each user's message, [F, G].
+        keys
+            The seed of each frame's codebook or scrambler, [F].
+        """
         sizes = np.atleast_2d(as_integers(bits, "bits"))
         as_slots(slots, "slots")
         return cls(slots, np.arange(len(sizes) + 1), Csit(slots), sizes, as_keys(keys, "keys"))
@@ -71,11 +94,23 @@ class Frames:
         return offsets(self.slots.uses)[self.first_slot]
 
     def slots_of(self, frames: ArrayLike) -> Ints:
-        """The indices of the chosen frames' slots."""
+        """The indices of the chosen frames' slots.
+
+        Parameters
+        ----------
+        frames
+            Indices, a mask [F] or a slice.
+        """
         return slots_of(self, as_indices(frames, "frames", len(self.bits)))
 
     def take(self, frames: ArrayLike) -> "Frames":
-        """The chosen frames."""
+        """The chosen frames.
+
+        Parameters
+        ----------
+        frames
+            Indices, a mask [F] or a slice.
+        """
         return select_frames(self, as_indices(frames, "frames", len(self.bits)))
 
 
@@ -116,10 +151,17 @@ class Messages:
 
     The transmitter holds all of them, and `xor` is the payload. A receiver holds the others' messages, with
     zeros in its own place, and `xor` is its side information W_XOR(k).
+
+    Parameters
+    ----------
+    parts
+        The bits of G messages in each of F frames, [F, G, M]. For one frame, leave out the axis F.
+    xor
+        Their XOR, [F, M].
     """
 
-    parts: Bits  # [F, G, M]
-    xor: Bits  # [F, M]
+    parts: Bits
+    xor: Bits
 
     def __post_init__(self) -> None:
         parts, xor = as_bits(self.parts, "parts"), as_bits(self.xor, "xor")

@@ -27,19 +27,38 @@ class Codebooks(Protocol):
     """The codebooks of a batch, known to all. A frame's result does not depend on the rest of the batch."""
 
     def encode(self, messages: Messages) -> Symbols:
-        """The symbols of all slots, end to end: complex64 at unit mean energy, or uint8 letters."""
+        """The symbols of all slots, end to end: complex64 at unit mean energy, or uint8 letters.
+
+        Parameters
+        ----------
+        messages
+            All messages, [F, G, M], and their XOR.
+        """
         ...
 
     def decode(self, output: Symbols, position: Ints, side_information: Messages) -> Decoded:
-        """One receiver's estimate of its own messages.
+        """One receiver's estimate of its own messages, [F, M].
 
-        `position`, [F], is the receiver's column in each frame, or -1 where it has nothing to decode;
-        `output` has the layout of the symbols and means nothing in those frames.
+        Parameters
+        ----------
+        output
+            What `transmit` gave it, in the layout of the symbols. Frames that it skips may hold any finite
+            values.
+        position
+            Its column in each frame, or -1 where it has nothing to decode: one number, or [F].
+        side_information
+            The others' messages from its cache, [F, G, M], with zeros in its own place.
         """
         ...
 
     def describe(self, frame: int) -> str:
-        """One line on a frame's code and constellation."""
+        """One line on a frame's code and constellation.
+
+        Parameters
+        ----------
+        frame
+            Its index.
+        """
         ...
 
 
@@ -67,25 +86,50 @@ class Ensemble(RateModel, Protocol):
 class BinaryCode(Protocol):
     """A family of binary linear codes with a member for every size, as the constructions need it.
 
-    Frame f has `k[f]` information bits, is designed for `planned[f]` coded bits and sends `sent[f]`. A word
-    is a prefix of every longer word of the same `k` and `planned`. `k[f]` = 0 skips the frame, whose row of
-    the result is zero. `k` may exceed `sent`: decoding then fails, but it runs. N is the largest of `sent`.
-    Where a payload is cut into segments, they take its bits in turn, so any prefix spreads over all of them.
+    A word is a prefix of every longer word of the same `k` and `planned`. `k[f]` = 0 skips frame f, whose row
+    of the result is zero. `k` may exceed `sent`: decoding then fails, but it runs. N is the largest of
+    `sent`. Where a payload is cut into segments, they take its bits in turn, so any prefix spreads over all
+    of them.
     """
 
     def encode(self, bits: Bits, k: Ints, planned: Ints, sent: Ints) -> Bits:
-        """[F, M] information bits to [F, N] coded bits, padded with zeros."""
+        """The coded bits, [F, N], padded with zeros.
+
+        Parameters
+        ----------
+        bits
+            The information bits, [F, max(k) or more].
+        k, planned, sent
+            Each frame's information bits, the coded bits that it is designed for, and those that it sends,
+            [F] each.
+        """
         ...
 
     def sources(self, k: Ints, planned: Ints, sent: Ints) -> NDArray[np.int32]:
-        """Which information bit each coded bit repeats, or -1 for a parity bit or padding, [F, N]."""
+        """Which information bit each coded bit repeats, or -1 for a parity bit or padding, [F, N].
+
+        Parameters
+        ----------
+        k, planned, sent
+            As for `encode`, [F] each.
+        """
         ...
 
     def decode(
         self, llrs: Llrs, k: Ints, planned: Ints, sent: Ints, unknown: Ints, known: Bits | None
     ) -> Decoded:
-        """[F, N] LLRs to [F, max(k)] bits, given that bit i ≥ `unknown[f]` is `known[f, i]`.
+        """The information bits, [F, max(k)].
 
-        `known` may be None where `unknown` equals `k` throughout.
+        Parameters
+        ----------
+        llrs
+            ln P(0)/P(1) of the coded bits, [F, N].
+        k, planned, sent
+            As for `encode`, [F] each.
+        unknown
+            [F]. The receiver knows information bit i of frame f if i ≥ `unknown[f]`.
+        known
+            Those bits in their places, [F, max(k) or more]. It may be None where `unknown` equals `k`
+            throughout.
         """
         ...

@@ -11,4 +11,5 @@ from .power import water_level as water_level
 from .power import waterfill as waterfill
 from .slots import DiscreteSlots as DiscreteSlots
 from .slots import GaussianSlots as GaussianSlots
+from .slots import Slots as Slots
 from .transmit import transmit as transmit

@@ -32,6 +32,18 @@ class Constellation:
     the second half the imaginary part. Demapping then costs 2 √M distances a symbol instead of M. A *sample*
     is what one label of `values` picks: a real part, an imaginary part or, with one axis, a whole symbol.
 
+    Parameters
+    ----------
+    name
+        What messages and calibrations call it.
+    values
+        The values of a sample by label, [2^width], already scaled. `of` and `named` are easier ways to make
+        one.
+    axes
+        Samples a symbol: 2 for square QAM, else 1.
+
+    Examples
+    --------
     >>> qam = Constellation.named("qam16")
     >>> qam.bits, qam.axes
     (4, 2)
@@ -40,8 +52,8 @@ class Constellation:
     """
 
     name: str
-    values: tuple[complex, ...]  # of a sample, by label
-    axes: int  # samples a symbol
+    values: tuple[complex, ...]
+    axes: int
 
     def __post_init__(self) -> None:
         size = len(self.values) if isinstance(self.values, Sized) else 0
@@ -55,8 +67,16 @@ class Constellation:
 
     @classmethod
     def of(cls, given: Any) -> Constellation:
-        """A `Constellation` as it is, or from a name, a CommPy `Modem`, an array of points or their text.
+        """A constellation from whatever describes one.
 
+        Parameters
+        ----------
+        given
+            A `Constellation`, a name, a CommPy `Modem`, an array of points [M] at any scale, or such points
+            as text.
+
+        Examples
+        --------
         >>> Constellation.of("8-PSK").bits, Constellation.of([-3, -1, 3, 1]).bits
         (3, 2)
         >>> Constellation.of("1, 1j, -1j, -1").points.real
@@ -71,8 +91,15 @@ class Constellation:
 
     @classmethod
     def named(cls, name: str) -> Constellation:
-        """CommPy's `bpsk`, `qpsk`, or Gray `psk8` to `psk64` and `qam16` to `qam1024`, in any usual spelling.
+        """One of CommPy's constellations.
 
+        Parameters
+        ----------
+        name
+            `bpsk`, `qpsk`, or Gray `psk8` to `psk64` and `qam16` to `qam1024`, in any usual spelling.
+
+        Examples
+        --------
         >>> Constellation.named("16QAM").name
         'qam16'
         """
@@ -87,7 +114,13 @@ class Constellation:
     def from_modem(cls, modem: Any, name: str | None = None) -> Self:
         """The points and labels of any CommPy `Modem`, or an array of points, scaled to unit mean energy.
 
-        An array holds complex numbers, or rows of a real and an imaginary part, in the order of the labels.
+        Parameters
+        ----------
+        modem
+            A `Modem`, or the points in the order of their labels: complex [M], or real and imaginary parts
+            [M, 2].
+        name
+            By default one that tells these points from others.
         """
         points = as_points(getattr(modem, "constellation", modem))
         size = points.size
@@ -105,9 +138,15 @@ class Constellation:
     def shaped(cls, size: int, mass: float, gap: float = 1.0) -> Self:
         """Gray square QAM whose axis holds equally spaced quantiles of a truncated Gaussian.
 
-        `mass` is the share of the Gaussian that is kept; at 0 the spacing is uniform, as in `named`. `gap`
-        then scales the distance between the points that differ in an axis's last bit, which weakens that bit
-        in favour of the others.
+        Parameters
+        ----------
+        size
+            The number of points: 4, 16 ... 1024.
+        mass
+            The share of the Gaussian that is kept, from 0 to 1. At 0 the spacing is uniform, as in `named`.
+        gap
+            A factor of up to 1 on the distance between points that differ in an axis's last bit. It weakens
+            that bit in favour of the others.
         """
         size, mass, gap = whole_number(size, "size"), real_number(mass, "mass"), real_number(gap, "gap")
         if size not in NAMES.values() or size == 2 or not (0 <= mass <= 1 and 0 < gap <= 1):
@@ -141,7 +180,13 @@ class Constellation:
         return _square(values.real) if self.axes == 2 else values
 
     def modulate(self, bits: ArrayLike) -> NDArray[np.complex64]:
-        """[n × bits] zeros and ones to [n] symbols. The frames of a batch come out end to end."""
+        """The symbols that carry some bits, [n].
+
+        Parameters
+        ----------
+        bits
+            Zeros and ones, [n × bits a symbol]. The frames of a batch come out end to end.
+        """
         labels = as_bits(bits, "bits")
         if labels.size % self.bits:
             raise InputError(f"{self.name} takes bits, {self.bits} for each symbol, not {labels.size} in all")

@@ -36,16 +36,30 @@ def demap(
     known: Mapping[int, ArrayLike] | None = None,
     exact: bool = True,
 ) -> Llrs:
-    """The LLRs, [n, bits], of the labels of [n] symbols X, given `output` = `gain` X + CN(0, 1).
+    """The LLRs of the labels of n symbols X, given `output` = `gain` X + CN(0, 1).
 
-    `constellation` is anything that `Constellation.of` takes. `gain` is one complex number or [n]. `known`
-    maps a place in the label (0 is the first bit) to that bit's values, one or [n]: only the points that
-    agree are counted. `exact=False` gives the max-log form. LLRs saturate near ±80, which is also the value
-    of a known bit.
+    Parameters
+    ----------
+    constellation
+        Anything that `Constellation.of` takes.
+    output
+        Complex, [n] or a batch [frames, n], scaled so that the noise has unit variance.
+    gain
+        The complex amplitude h √P: one number, [n], or for a batch also [frames, n] or [frames, 1].
+    known
+        Maps a place in the label (0 is the first bit) to that bit's values, in any shape that `gain` may
+        have. Only the points that agree are counted.
+    exact
+        False gives the max-log form.
 
-    `output` may also be a batch, [frames, n]. Gains and known bits may then be [frames, n] or [frames, 1]
-    too. The result holds the frames end to end, and `reshape(frames, -1)` gives a row for each.
+    Returns
+    -------
+    ndarray
+        ln P(0)/P(1), [n, bits a symbol]. They saturate near ±80, which is also the value of a known bit. The
+        frames of a batch lie end to end, and `reshape(frames, -1)` gives a row for each.
 
+    Examples
+    --------
     >>> qam = Constellation.named("qam16")
     >>> demap(qam, [1 - 2j], 3).round(2)
     array([[-3.83, -3.43,  8.5 ,  0.39]], dtype=float32)

@@ -24,13 +24,21 @@ _TOLERANCE = 1e-6  # on probabilities, which people type with a limited number o
 class DiscreteChannel:
     """A state-symmetric broadcast channel p(y_k | x, s) that is stochastically degraded in every state.
 
-    `probabilities`, [S], is p(s). `transitions`, [S, K, X, Y], holds a row p(· | x, s) for each input letter.
-    An `InputError` says which condition fails, and where.
+    An `InputError` says which of these conditions fails, and where.
 
     `quality`, [S, K], is I(X; Y_k | S = s) in bits for uniform inputs: larger for the stronger of two users,
     and equal for equivalent ones. `matrices`, [different, X, Y], lists each transition matrix once, and
     `matrix_index`, [S, K], points into it.
 
+    Parameters
+    ----------
+    probabilities
+        p(s) of each state, [S].
+    transitions
+        p(y | x, s) for each state, user and input letter, [S, K, X, Y]. Each row sums to 1.
+
+    Examples
+    --------
     >>> clean, noisy = [[1, 0], [0, 1]], [[0.89, 0.11], [0.11, 0.89]]
     >>> DiscreteChannel([0.5, 0.5], [[clean, noisy], [noisy, clean]]).quality.round(2)
     array([[1. , 0.5],
@@ -98,8 +106,19 @@ class DiscreteChannel:
 def binary_symmetric(
     users: int, levels: Sequence[float], probabilities: Sequence[float] | None = None
 ) -> DiscreteChannel:
-    """Each user draws its crossover probability from `levels`, independently; by default equally likely.
+    """Binary symmetric channels. In each block, each user draws its own crossover probability.
 
+    Parameters
+    ----------
+    users
+        K.
+    levels
+        The crossover probabilities to draw from, [L].
+    probabilities
+        That of each level, [L]; by default they are equally likely.
+
+    Examples
+    --------
     >>> binary_symmetric(2, [0.0, 0.5], [0.9, 0.1]).probabilities.round(2)
     array([0.81, 0.09, 0.09, 0.01])
     """
@@ -110,8 +129,21 @@ def binary_symmetric(
 def erasure(
     users: int, levels: Sequence[float], probabilities: Sequence[float] | None = None
 ) -> DiscreteChannel:
-    """Each user draws its erasure probability from `levels`, independently. Output letter 2 is the erasure.
+    """Binary erasure channels. In each block, each user draws its own erasure probability.
 
+    Output letter 2 is the erasure.
+
+    Parameters
+    ----------
+    users
+        K.
+    levels
+        The erasure probabilities to draw from, [L].
+    probabilities
+        That of each level, [L]; by default they are equally likely.
+
+    Examples
+    --------
     >>> erasure(2, [0.25, 0.5]).quality[1]
     array([0.75, 0.5 ])
     """

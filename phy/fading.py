@@ -55,19 +55,39 @@ class _Scaled:
             object.__setattr__(self, "mean_gains", (float(means),))
 
     def gains(self, quantiles: ArrayLike) -> Floats:
-        """|h|² at the given quantiles of its law: [K] for one block, or [B, K]."""
+        """|h|² at given quantiles of its law, linear and in their shape.
+
+        Parameters
+        ----------
+        quantiles
+            Probabilities from 0 to 1: [K] for one block, or [B, K].
+        """
         with np.errstate(divide="ignore"):
             return self._unit_gains(self._by_user(quantiles, "quantiles", 1)) * np.asarray(
                 self.mean_gains, float
             )
 
     def quantiles(self, gains: ArrayLike) -> Floats:
-        """The inverse of `gains`: the probability that each user's |h|² lies below the given one."""
+        """The inverse of `gains`: the probability that each user's |h|² lies below the given one.
+
+        Parameters
+        ----------
+        gains
+            |h|², linear: [K] for one block, or [B, K].
+        """
         with np.errstate(divide="ignore"):
             return self._unit_quantiles(self._by_user(gains, "gains") / np.maximum(self.mean_gains, 1e-300))
 
     def draw(self, rng: np.random.Generator | int, blocks: int) -> NDArray[np.complex128]:
-        """The coefficients of `blocks` independent blocks, [B, K]. `rng` is a generator or a seed."""
+        """The complex coefficients h of independent blocks, [B, K].
+
+        Parameters
+        ----------
+        rng
+            A NumPy generator, or a seed.
+        blocks
+            B.
+        """
         users = len(self.mean_gains)
         blocks = whole_number(blocks, "blocks", 0, _MAX_COEFFICIENTS // users)
         if not isinstance(rng, np.random.Generator | np.random.RandomState):
@@ -96,6 +116,13 @@ class _Scaled:
 class RayleighFading(_Scaled):
     """h_k ~ CN(0, `mean_gains[k]`), independent across users. The paper has E|h|² = 1 for all.
 
+    Parameters
+    ----------
+    mean_gains
+        E|h|² of each user, linear, [K].
+
+    Examples
+    --------
     >>> fading = RayleighFading([1.0, 0.25]).draw(np.random.default_rng(1), 100_000)
     >>> (abs(fading) ** 2).mean(axis=0).round(2)
     array([1.  , 0.25])
@@ -110,8 +137,17 @@ class RayleighFading(_Scaled):
 
 @dataclass(frozen=True)
 class RicianFading(_Scaled):
-    """A line of sight plus Rayleigh scatter, with the power ratio `k_factor` (linear) and E|h|² as given.
+    """A line of sight plus Rayleigh scatter, independent across users.
 
+    Parameters
+    ----------
+    mean_gains
+        E|h|² of each user, linear, [K].
+    k_factor
+        The power of the line of sight over that of the scatter: linear, not in dB.
+
+    Examples
+    --------
     >>> RicianFading([1.0], k_factor=3).gains([[0.01], [0.5]]).round(3)
     array([[0.043],
            [0.879]])
@@ -129,8 +165,17 @@ class RicianFading(_Scaled):
 
 @dataclass(frozen=True)
 class NakagamiFading(_Scaled):
-    """|h|² has a gamma law of shape `m` ≥ 0.5 and the given mean. m = 1 is Rayleigh fading.
+    """|h|² has a gamma law, independent across users.
 
+    Parameters
+    ----------
+    mean_gains
+        E|h|² of each user, linear, [K].
+    m
+        The shape of the law, from 0.5. 1 is Rayleigh fading.
+
+    Examples
+    --------
     >>> NakagamiFading([1.0], m=2).gains([[0.01], [0.5]]).round(3)
     array([[0.074],
            [0.839]])

@@ -9,11 +9,24 @@ from _cachelink.jit import kernel
 
 
 def waterfill(gains: ArrayLike, level: float) -> Floats:
-    """The paper's P(h′) = [x]⁺, where x solves λ = Σ_k 1/(x + 1/|h_k|²) and `level` is 1/λ.
+    """The paper's P(h′) = [x]⁺, where x solves λ = Σ_k 1/(x + 1/|h_k|²).
 
-    `gains`, [S, G], holds the served users' |h|² in S states; the result is [S]. A flat list is one
-    state, and gives one power. With G = 1 this is the classical [level − 1/|h|²]⁺.
+    With one served user this is the classical [level − 1/|h|²]⁺.
 
+    Parameters
+    ----------
+    gains
+        |h|² of the G served users in S states, linear, [S, G]. A flat list is one state.
+    level
+        The water level 1/λ, in units of the noise power.
+
+    Returns
+    -------
+    ndarray
+        The power in each state over that of the noise, [S]; one number for a flat list.
+
+    Examples
+    --------
     >>> waterfill([[2.0], [0.1]], 3), float(waterfill([2.0, 2.0], 3))
     (array([2.5, 0. ]), 5.5)
     """
@@ -23,11 +36,19 @@ def waterfill(gains: ArrayLike, level: float) -> Floats:
 
 
 def water_level(gains: ArrayLike, power: float, weights: ArrayLike | None = None) -> float:
-    """The level at which `waterfill` has the mean `power` over the states `gains`, [S, G].
+    """The level at which `waterfill` has a given mean power.
 
-    `weights`, [S], are the states' shares of the time, 1/S each by default. What they lack to 1 is silence.
-    A flat list of gains is one state.
+    Parameters
+    ----------
+    gains
+        |h|² of the G served users in S states, linear, [S, G]. A flat list is one state.
+    power
+        The mean power P over that of the noise, linear.
+    weights
+        The states' shares of the time, [S]; 1/S each by default. What they lack to 1 is silence.
 
+    Examples
+    --------
     >>> round(water_level(np.array([[2.0], [0.1]]), 1.25), 9)
     3.0
     """

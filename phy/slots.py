@@ -56,18 +56,34 @@ def cycle(positions: Ints, count: int, served: int) -> Ints:
 class GaussianSlots:
     """Y = h √P X + Z, with Z ~ CN(0, 1) and a code's symbols X at unit mean energy.
 
-    One number of `uses` or one `power` stands for all slots. A flat `fading` is one slot's users, unless
-    `uses` or `power` lists several slots.
+    A *slot* is a run of channel uses with one state and one group of G served users, such as a coherence
+    block.
 
+    Parameters
+    ----------
+    uses
+        Channel uses without pilots: one number, or [S].
+    fading
+        The complex h of each served user, [S, G]. A flat list is one slot's users, unless `uses` or `power`
+        lists several slots.
+    power
+        P over the power of the noise, linear: one number, or [S].
+    pilot_share
+        Pilot symbols for each of the `uses`, sent at the same power.
+    assured
+        Where h is not known: the share of `snr` that is nearly sure, [S, G].
+
+    Examples
+    --------
     >>> GaussianSlots(uses=64, fading=[1j, 0.5], power=12).snr
     array([[12.,  3.]])
     """
 
-    uses: Ints  # [S] without pilots
-    fading: NDArray[np.complex128]  # [S, G] h of each served user
-    power: Floats  # [S] P
-    pilot_share: float = 0.0  # pilot symbols for each of the `uses`, sent at the same power
-    assured: Floats | None = None  # [S, G] the share of `snr` that is nearly sure, where h is not known
+    uses: Ints
+    fading: NDArray[np.complex128]
+    power: Floats
+    pilot_share: float = 0.0
+    assured: Floats | None = None
 
     def __post_init__(self) -> None:
         uses, power = as_integers(self.uses, "uses", low=0), as_reals(self.power, "power", low=0)
@@ -95,22 +111,52 @@ class GaussianSlots:
         return self.pilot_share and self.pilot_share * float(self.uses @ self.power)
 
     def take(self, slots: Ints) -> Self:
-        """The chosen slots."""
+        """The chosen slots.
+
+        Parameters
+        ----------
+        slots
+            Indices, a mask [S] or a slice.
+        """
         return select(self, as_indices(slots, "slots", len(self.uses)))
 
     def scaled(self, factors: ArrayLike) -> Self:
-        """The slots with each served user's SNR multiplied by a factor, [S, G]."""
+        """The slots with each served user's SNR multiplied by a factor.
+
+        Parameters
+        ----------
+        factors
+            Linear, in any shape that broadcasts to [S, G].
+        """
         return _changed(self, fading=self.fading * np.sqrt(_for_users(factors, self.fading.shape, "factors")))
 
     def pick(self, slots: Ints, positions: Ints, count: int = 1) -> Self:
-        """The chosen slots, each with only the `count` served users from its own position on, in a cycle."""
+        """The chosen slots, each with only some of its served users.
+
+        Parameters
+        ----------
+        slots
+            N indices, a mask [S] or a slice.
+        positions
+            The column of the first user to keep: one number, or [N].
+        count
+            How many users to keep from that column on, in a cycle.
+        """
         slots, positions, count = _picked(slots, positions, count, *self.fading.shape)
         chosen = slots[:, None], cycle(positions, count, self.fading.shape[1])
         assured = None if self.assured is None else self.assured[chosen]
         return _changed(select(self, slots), fading=self.fading[chosen], assured=assured)
 
     def join(self, other: Any, uses: Ints) -> Self:
-        """These slots, and then the `other` ones with new numbers of `uses`."""
+        """These slots, and then others.
+
+        Parameters
+        ----------
+        other
+            N Gaussian slots with as many served users.
+        uses
+            The channel uses that those get in place of their own: one number, or [N].
+        """
         uses = _joined_uses(self, other, uses, "fading")
         uses, power = np.concatenate((self.uses, uses)), np.concatenate((self.power, other.power))
         fading = np.concatenate((self.fading, other.fading))
@@ -125,16 +171,29 @@ class GaussianSlots:
 class DiscreteSlots:
     """Finite-alphabet channels. Slots of one kind share their transition matrices and input law.
 
-    Leading axes of length 1 may be left out, and one number of `uses` or one `kind` stands for all slots.
+    Leading axes of length 1 may be left out.
 
+    Parameters
+    ----------
+    uses
+        Channel uses: one number, or [S].
+    kind
+        Each slot's index into the two tables: one number, or [S].
+    transitions
+        p(y | x) of each of the G served users, [kinds, G, X, Y].
+    input_law
+        p(x | s), [kinds, X].
+
+    Examples
+    --------
     >>> DiscreteSlots(64, 0, [[0.75, 0, 0.25], [0, 0.75, 0.25]], [0.5, 0.5]).information()
     array([[0.75]])
     """
 
-    uses: Ints  # [S]
-    kind: Ints  # [S]
-    transitions: Floats  # [kinds, G, X, Y] p(y | x) of each served user
-    input_law: Floats  # [kinds, X] p(x | s)
+    uses: Ints
+    kind: Ints
+    transitions: Floats
+    input_law: Floats
 
     def __post_init__(self) -> None:
         transitions, law = (
@@ -166,11 +225,27 @@ class DiscreteSlots:
         return np.maximum((joint * np.log2(ratio)).sum(axis=(2, 3)), 0.0)[self.kind]
 
     def take(self, slots: Ints) -> Self:
-        """The chosen slots."""
+        """The chosen slots.
+
+        Parameters
+        ----------
+        slots
+            Indices, a mask [S] or a slice.
+        """
         return select(self, as_indices(slots, "slots", len(self.uses)))
 
     def pick(self, slots: Ints, positions: Ints, count: int = 1) -> Self:
-        """The chosen slots, each with only the `count` served users from its own position on, in a cycle."""
+        """The chosen slots, each with only some of its served users.
+
+        Parameters
+        ----------
+        slots
+            N indices, a mask [S] or a slice.
+        positions
+            The column of the first user to keep: one number, or [N].
+        count
+            How many users to keep from that column on, in a cycle.
+        """
         served = self.transitions.shape[1]
         slots, positions, count = _picked(slots, positions, count, len(self.uses), served)
         pairs, kind = np.unique(self.kind[slots] * served + positions, return_inverse=True)
@@ -179,7 +254,15 @@ class DiscreteSlots:
         return type(self)(self.uses[slots], kind, transitions, self.input_law[old])
 
     def join(self, other: Any, uses: Ints) -> Self:
-        """These slots, and then the `other` ones with new numbers of `uses`."""
+        """These slots, and then others.
+
+        Parameters
+        ----------
+        other
+            N discrete slots with as many served users and letters.
+        uses
+            The channel uses that those get in place of their own: one number, or [N].
+        """
         uses = _joined_uses(self, other, uses, "transitions")
         slots: tuple[Any, ...] = (self.uses, uses), (self.kind, other.kind + len(self.input_law))
         kinds = (self.transitions, other.transitions), (self.input_law, other.input_law)

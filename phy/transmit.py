@@ -17,13 +17,27 @@ LETTER_BITS = 62
 
 
 def transmit(slots: Slots, symbols: ArrayLike, position: ArrayLike, keys: ArrayLike) -> Symbols:
-    """What one receiver observes, in the layout of `symbols`: the symbols of all S slots, end to end.
+    """Send symbols through the channel to one receiver.
 
-    Gaussian slots give Y = h √P X + Z with Z ~ CN(0, 1), as complex64. Discrete slots give uint8 letters.
-    `position`, [S], is the receiver's column in each slot, or -1 to skip the slot and leave zeros there.
-    One number stands for all slots. A slot's noise depends only on its entry of `keys`, [S]. Slots of one
-    length may also have their symbols in rows, [S, uses].
+    Parameters
+    ----------
+    slots
+        The channel in S slots.
+    symbols
+        Those of all slots, end to end: complex at unit mean energy, or letters from 0. Slots of one length
+        may also have them in rows, [S, uses].
+    position
+        The receiver's column in each slot: one number, or [S]. -1 skips a slot, and leaves zeros there.
+    keys
+        A seed for each slot, [S]. A slot's noise depends on that alone.
 
+    Returns
+    -------
+    ndarray
+        In the shape of `symbols`: Y = h √P X + Z with Z ~ CN(0, 1) as complex64, or uint8 letters.
+
+    Examples
+    --------
     >>> slots = GaussianSlots(uses=np.array([2]), fading=np.array([[1j]]), power=np.array([1e6]))
     >>> output = transmit(slots, np.array([1, -1], np.complex64), position=np.array([0]), keys=np.array([7]))
     >>> np.round(output.imag / 1000)

@@ -17,18 +17,23 @@ _MAX_BITS = 2**31 - 1  # of a frame
 
 
 class CodeFamily(ABC):
-    """A `BinaryCode` that takes one frame or a batch.
-
-    Frame f has `k[f]` information bits, is designed for `planned[f]` coded bits and sends `sent[f]`; a word
-    is a prefix of every longer one. A size that is one number holds for all frames.
-    """
+    """A `BinaryCode` that takes one frame or a batch."""
 
     def encode(
         self, bits: ArrayLike, k: ArrayLike, planned: ArrayLike, sent: ArrayLike | None = None
     ) -> Bits:
-        """[F, max(k) or more] information bits to [F, max(sent)] coded bits, padded with zeros.
+        """The coded bits, [F, max(sent)], padded with zeros. A word is a prefix of every longer one.
 
-        For one frame, leave out the axis F. `sent` defaults to `planned`.
+        Parameters
+        ----------
+        bits
+            The information bits, [F, max(k) or more]. For one frame, leave out the axis F.
+        k
+            How many of them each frame has. This and the other sizes are one number, or [F].
+        planned
+            The coded bits that a frame is designed for.
+        sent
+            The coded bits that it sends; by default `planned`.
         """
         rows = as_numbers(bits, "bits")
         k, planned, sent = _sizes(rows, k=k, planned=planned, sent=planned if sent is None else sent)
@@ -36,7 +41,13 @@ class CodeFamily(ABC):
         return words[0] if rows.ndim == 1 else words
 
     def sources(self, k: ArrayLike, planned: ArrayLike, sent: ArrayLike | None = None) -> NDArray[np.int32]:
-        """Which information bit each coded bit repeats, or -1 for a parity bit or padding, [F, max(sent)]."""
+        """Which information bit each coded bit repeats, or -1 for a parity bit or padding, [F, max(sent)].
+
+        Parameters
+        ----------
+        k, planned, sent
+            As for `encode`: one number, or [F].
+        """
         sent = planned if sent is None else sent
         result = self._sources(*_sizes(None, k=k, planned=planned, sent=sent))
         return result if np.ndim(k) or np.ndim(planned) or np.ndim(sent) else result[0]
@@ -50,10 +61,20 @@ class CodeFamily(ABC):
         unknown: ArrayLike | None = None,
         known: ArrayLike | None = None,
     ) -> Decoded:
-        """[F, max(sent)] LLRs to [F, max(k)] bits, given that bit i ≥ `unknown[f]` is `known[f, i]`.
+        """The information bits, [F, max(k)].
 
-        For one frame, leave out the axis F. By default all of `llrs` were planned and sent, and no bit is
-        known. An LLR is log P(0)/P(1); NaN counts as zero.
+        Parameters
+        ----------
+        llrs
+            ln P(0)/P(1) of the coded bits, [F, max(sent)]; NaN counts as zero. For one frame, leave out the
+            axis F.
+        k, planned, sent
+            As for `encode`: one number, or [F]. By default all of `llrs` were planned and sent.
+        unknown
+            One number, or [F]. The receiver knows information bit i if i ≥ `unknown`; by default it knows
+            none.
+        known
+            Those bits in their places, [F, max(k) or more].
         """
         rows = as_llrs(llrs)
         if sent is None:

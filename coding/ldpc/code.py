@@ -31,9 +31,17 @@ class MatrixCode(CodeFamily):
     A frame's segments are words of the matrix that take its bits in turn. The payload fills the heaviest
     information columns, and the others are zeros that are not sent. A word is the payload, then the parity
     bits from the most useful to the least, then the columns that the matrix marks as punctured, and then the
-    same again. Arguments are those of `NrCode`. `matrix` is a `ParityCheck`, a dense or sparse array, or a
-    file.
+    same again.
 
+    Parameters
+    ----------
+    matrix
+        A `ParityCheck`, a dense or sparse array [rows, columns], or a file.
+    settings
+        The decoder; by default `DecoderSettings()`.
+
+    Examples
+    --------
     >>> from coding import peg
     >>> code, bits = MatrixCode(peg(96, 48, 3)), np.random.default_rng(1).integers(0, 2, 130)
     >>> llrs = 4 - 8.0 * code.encode(bits, 130, 200)

@@ -19,12 +19,20 @@ _LANES = 64  # frames encoded at once, one in each bit of a machine word
 
 
 class Encoder:
-    """Encodes the code of any parity-check matrix: a `ParityCheck`, a dense or sparse array, or a file.
+    """A systematic encoder for the code of any parity-check matrix.
 
-    `k` is the number of columns less the rank. The message appears in the columns `information`. These are
-    the first k, as in the standards; where the matrix does not allow that, a warning says so. With
-    `message_first=False` they are whichever encode fastest, and there is no warning.
+    `k` is the number of columns less the rank. The message appears in the columns `information`, [k].
 
+    Parameters
+    ----------
+    matrix
+        A `ParityCheck`, a dense or sparse array [rows, columns], or a file.
+    message_first
+        Put the message in the first k columns, as the standards do; where the matrix does not allow that, a
+        warning says so. False takes whichever columns encode fastest, with no warning.
+
+    Examples
+    --------
     >>> repetition = Encoder([[1, 1, 0], [0, 1, 1], [1, 0, 1]])
     >>> repetition.k
     1
@@ -70,7 +78,13 @@ class Encoder:
         return self.encode(np.eye(self.k, dtype=np.uint8))
 
     def encode(self, bits: ArrayLike) -> Bits:
-        """Messages to codewords, punctured columns included: [..., k] to [..., columns]."""
+        """The codewords, punctured columns included, [..., columns].
+
+        Parameters
+        ----------
+        bits
+            The messages, [..., k].
+        """
         given = as_bits(bits, "messages")
         if given.shape[-1:] != (self.k,):
             raise InputError(f"messages of this code have shape [..., {self.k}], not {list(given.shape)}")

@@ -88,11 +88,20 @@ def load_matrix(
     """Read a parity-check matrix. The contents tell the format, and nothing is ever unpickled.
 
     The formats are alist, .qc, a dense table or CSV, lists of each row's columns, .npy, .npz, MatrixMarket,
-    MATLAB's .mat and HDF5. A base matrix without a header needs `lifting`, its Z. `puncture` adds columns
-    that are not sent, as `ParityCheck.puncture` does.
+    MATLAB's .mat and HDF5. `save_matrix` has an example.
 
-    A colon after the name picks a variable, as in `codes.mat:H`, or a reading, as in `h.txt:rows`. Where one
-    is needed, the `InputError` lists the choices. `save_matrix` has an example.
+    Parameters
+    ----------
+    path
+        The file. A colon after its name picks a variable, as in `codes.mat:H`, or a reading, as in
+        `h.txt:rows`. Where one is needed, the `InputError` lists the choices.
+    lifting
+        The size Z of the blocks, for a base matrix without a header.
+    puncture
+        Further columns that are not sent, as `ParityCheck.puncture` takes them.
+    generator
+        Whether the file holds a generator matrix, [k, n]. The result is then `ParityCheck.from_generator` of
+        it. Without this, a matrix that is named as a generator is refused.
     """
     name = str(as_path(path))
     data = read_bytes(split_choice(name)[0], max_bytes=MAX_FILE_BYTES)
@@ -129,11 +138,20 @@ def parse_matrix(
 
 
 def save_matrix(matrix: MatrixLike, path: str | os.PathLike[str]) -> None:
-    """Write a parity-check matrix, with its puncturing, to a file whose name ends in .alist or .qc.
+    """Write a parity-check matrix, with its puncturing, to a file.
 
-    Only a quasi-cyclic matrix fits a .qc file. Punctured columns go in a comment at the end, which other
-    programs skip, unless they are whole blocks of a .qc file.
+    Punctured columns go in a comment at the end, which other programs skip, unless they are whole blocks of a
+    .qc file.
 
+    Parameters
+    ----------
+    matrix
+        A `ParityCheck`, a dense or sparse array [rows, columns], or a file.
+    path
+        A name that ends in .alist, or for a quasi-cyclic matrix in .qc.
+
+    Examples
+    --------
     >>> import tempfile
     >>> matrix = ParityCheck.from_shifts([[0, 1, -1], [2, 0, 0]], 3, punctured=[0])
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -38,10 +38,18 @@ def check_size(rows: int, columns: int, ones: int = 0) -> None:
 
 @dataclass(frozen=True, eq=False)
 class QuasiCyclic:
-    """A matrix of Z × Z circulants: row i of a block with shift s has its one in column (i + s) mod Z."""
+    """A matrix of Z × Z circulants: row i of a block with shift s has its one in column (i + s) mod Z.
 
-    shifts: NDArray[np.int32]  # [block rows, block columns] in 0..Z-1, or -1 for a zero block
-    lifting: int  # Z
+    Parameters
+    ----------
+    shifts
+        From 0 to Z − 1, or -1 for a zero block, [block rows, block columns].
+    lifting
+        Z.
+    """
+
+    shifts: NDArray[np.int32]
+    lifting: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,9 +60,20 @@ class ParityCheck:
     fixed. Two are equal if they have the same ones, lifting size and punctured columns. Rows need not be
     independent.
 
-    Row r has its ones in the columns `indices[first[r]:first[r + 1]]`, in rising order. The columns listed in
-    `punctured` belong to the codeword but are not sent.
+    Parameters
+    ----------
+    columns
+        The bits of a codeword.
+    first, indices
+        [rows + 1] and [ones]. Row r has its ones in the columns `indices[first[r]:first[r + 1]]`, in rising
+        order.
+    punctured
+        The columns that belong to the codeword but are not sent, in rising order.
+    quasi_cyclic
+        The base matrix that it was lifted from, if any.
 
+    Examples
+    --------
     >>> checks = [[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]]
     >>> hamming = ParityCheck.from_array(checks)
     >>> hamming
@@ -64,9 +83,9 @@ class ParityCheck:
     """
 
     columns: int
-    first: NDArray[np.int32]  # [rows + 1]
-    indices: NDArray[np.int32]  # [ones]
-    punctured: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))  # rising
+    first: NDArray[np.int32]
+    indices: NDArray[np.int32]
+    punctured: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))
     quasi_cyclic: QuasiCyclic | None = None
 
     def __post_init__(self) -> None:
@@ -79,7 +98,15 @@ class ParityCheck:
 
     @classmethod
     def from_array(cls, matrix: Any, *, punctured: ArrayLike = ()) -> Self:
-        """From a dense array or a scipy.sparse matrix of zeros and ones, [rows, columns]."""
+        """From the matrix itself.
+
+        Parameters
+        ----------
+        matrix
+            A dense array or a scipy.sparse matrix of zeros and ones, [rows, columns].
+        punctured
+            The columns that are not sent, counted from 0.
+        """
         sparse = hasattr(matrix, "tocoo")
         if isinstance(matrix, str | os.PathLike):
             raise InputError(f"an array must hold numbers; read the file {matrix} with load_matrix")
@@ -112,6 +139,15 @@ class ParityCheck:
         A systematic G = [I P] gives H = [Pᵀ I]. Such checks are seldom sparse, so belief propagation is weak
         on them: use ordered-statistics decoding.
 
+        Parameters
+        ----------
+        generator
+            A dense array or a scipy.sparse matrix of zeros and ones, [k, n].
+        punctured
+            The columns that are not sent, counted from 0.
+
+        Examples
+        --------
         >>> ParityCheck.from_generator([[1, 0, 1], [0, 1, 1]]).row_lists()
         [[0, 1, 2]]
         """
@@ -147,7 +183,14 @@ class ParityCheck:
     def from_shifts(cls, shifts: ArrayLike, lifting: int, *, punctured: ArrayLike = ()) -> Self:
         """Lift a base matrix: -1 becomes a zero block, and s the identity shifted right by s mod `lifting`.
 
-        `punctured` lists columns of the lifted matrix.
+        Parameters
+        ----------
+        shifts
+            The base matrix, [block rows, block columns].
+        lifting
+            The size Z of a block.
+        punctured
+            The columns of the lifted matrix that are not sent, counted from 0.
         """
         if isinstance(shifts, str | os.PathLike):
             raise InputError(
@@ -179,7 +222,19 @@ class ParityCheck:
         punctured: ArrayLike = (),
         quasi_cyclic: QuasiCyclic | None = None,
     ) -> Self:
-        """From the positions of the ones. `quasi_cyclic` is trusted to describe them."""
+        """From the positions of the ones.
+
+        Parameters
+        ----------
+        shape
+            The numbers of rows and of columns.
+        row, column
+            Of each one, counted from 0, [ones] each.
+        punctured
+            The columns that are not sent, counted from 0.
+        quasi_cyclic
+            A base matrix, which is trusted to describe those ones.
+        """
         sizes = as_integers(shape, "shape")
         if sizes.shape != (2,):
             raise InputError(f"shape must be the numbers of rows and columns, not {shown(shape)}")
@@ -196,8 +251,15 @@ class ParityCheck:
         return cls(columns, first, indices, quasi_cyclic=quasi_cyclic).puncture(punctured)
 
     def puncture(self, columns: ArrayLike | str) -> Self:
-        """The same matrix with these columns unsent too. They count from 0, and `0:3` includes 3.
+        """The same matrix with more columns unsent.
 
+        Parameters
+        ----------
+        columns
+            Counted from 0: a list, or a text in which `0:3` includes 3.
+
+        Examples
+        --------
         >>> ParityCheck.from_shifts([[0, 1, 2]], 4).puncture("0:3, 11").punctured.tolist()
         [0, 1, 2, 3, 11]
         """
@@ -242,7 +304,13 @@ class ParityCheck:
         return csr_array((ones, self.indices, self.first), shape=(self.rows, self.columns), copy=True)
 
     def syndrome(self, words: ArrayLike) -> Bits:
-        """H x (mod 2): [..., columns] to [..., rows]."""
+        """H x (mod 2), [..., rows].
+
+        Parameters
+        ----------
+        words
+            The bits x, [..., columns].
+        """
         bits = as_bits(words, "words")
         if bits.shape[-1:] != (self.columns,):
             raise InputError(f"words of this code have shape [..., {self.columns}], not {list(bits.shape)}")

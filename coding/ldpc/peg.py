@@ -37,10 +37,20 @@ def peg(
 ) -> ParityCheck:
     """A parity-check matrix whose ones are placed one by one, each as far as possible from a short cycle.
 
-    `weights` gives the ones in a column: one number for a regular code, a number for each column, or a
-    mapping from weight to its share of the columns (not of the edges), which puts the heaviest columns first.
-    The rows' weights come out as equal as the total allows. The same arguments give the same matrix.
+    The rows' weights come out as equal as the total allows.
 
+    Parameters
+    ----------
+    columns, rows
+        The size of the matrix.
+    weights
+        The ones in a column: one number for a regular code, [columns] numbers, or a mapping from weight to
+        its share of the columns (not of the edges), which puts the heaviest columns first.
+    seed
+        The same arguments give the same matrix.
+
+    Examples
+    --------
     >>> peg(96, 48, 3, seed=1)
     ParityCheck(48 rows, 96 columns, 288 ones)
     >>> peg(100, 50, {2: 0.5, 3: 0.3, 8: 0.2})

@@ -38,9 +38,22 @@ _LEAST_INFORMATION = 30  # bits; below this a user is seldom sent anything
 
 
 class LinkAdaptation:
-    """What the transmitter expects of F codewords under each constellation, and what it chooses.
+    """What the transmitter expects of F codewords under each of C constellations, and what it chooses.
 
-    With `tabulated`, the model is read from `coding.modem.tables` where it can be.
+    `LdpcCode.adaptation` makes one. Its methods do not check their arguments.
+
+    Parameters
+    ----------
+    outlook
+        What the transmitter knows of the G served users.
+    choices
+        The constellations.
+    models
+        `Calibration.models`.
+    shortened
+        Whether the construction is `shortened`.
+    tabulated
+        Whether the model is read from tables where it can be.
     """
 
     def __init__(
@@ -68,10 +81,17 @@ class LinkAdaptation:
         return self._uses * self._levels.sums(self._depths)
 
     def supported_bits(self, target: float, *, equal: bool, steady: bool) -> Ints:
-        """The lengths, [F, G], under the constellation that carries most at a mean error of `target`.
+        """The lengths in bits, [F, G], under the constellation that carries most.
 
-        On a `steady` channel, as on any discrete one, a few states recur, so the model's own error does not
-        average out. A margin covers it.
+        Parameters
+        ----------
+        target
+            The mean errors per decode.
+        equal
+            Whether all users of a frame get the same length.
+        steady
+            Whether a few states recur, as on any discrete channel. The model's own error then does not
+            average out, and a margin covers it.
         """
         steady = steady or self.family == "binary"
         z = quantile(target) + _STEADY_QUANTILE * steady
@@ -109,7 +129,13 @@ class LinkAdaptation:
         return long**2 * strict**4 * floor
 
     def sizes(self, z: float | Floats) -> Ints:
-        """Each user's own message length, [F, C, G], at the error probability Q(z)."""
+        """Each user's own message length, [F, C, G], at the error probability Q(z).
+
+        Parameters
+        ----------
+        z
+            One number, or an array that broadcasts to [F, C, G].
+        """
         alone = _whole(self._curve(unequal=True).length(z))
         if not self._shortened or self._later:
             return alone
@@ -131,7 +157,13 @@ class LinkAdaptation:
         return np.where(alone == payload, payload, nested)
 
     def choose(self, bits: Ints) -> Ints:
-        """The constellation, [F], with the fewest expected errors for messages of these lengths, [F, G]."""
+        """The constellation, [F], with the fewest expected errors.
+
+        Parameters
+        ----------
+        bits
+            The messages' lengths, [F, G].
+        """
         if self._tabulated:
             return safest_constellations(self._levels, self._uses.ravel(), self._models[self.family], bits)
         sizes = np.asfortranarray(bits)[:, None, :]
@@ -147,7 +179,15 @@ class LinkAdaptation:
         return choice
 
     def planned(self, bits: Ints, choice: Ints) -> Ints | None:
-        """For words of several slots, [2, F, G]: the coded bits that are sure, and those to design for."""
+        """For words of several slots, [2, F, G]: the coded bits that are sure, and those to design for.
+
+        Parameters
+        ----------
+        bits
+            The messages' lengths, [F, G].
+        choice
+            Each frame's constellation, [F].
+        """
         if not self._later:
             return None
         chosen = np.arange(len(choice)), choice
@@ -159,17 +199,37 @@ class LinkAdaptation:
         return np.maximum([sure, design], 1).round().astype(np.int64)
 
     def plain_features(self, *, unequal: bool | np.ndarray) -> Singles:
-        """The model's inputs, in the first slot, for users who know nothing of their word."""
+        """The model's inputs, in the first slot, for users who know nothing of their word.
+
+        Parameters
+        ----------
+        unequal
+            Whether a frame's messages differ in length: one value, or [F, C, 1].
+        """
         return features(self.present, self._depths, unequal * self._moved if self._shortened else 0)
 
     def pinned_features(self, payload: Ints) -> Singles:
-        """The inputs for `shortened` users with shorter messages, taken at a guess of those lengths."""
+        """The inputs for `shortened` users with shorter messages, taken at a guess of those lengths.
+
+        Parameters
+        ----------
+        payload
+            The bits of the longest message, [F, C, 1].
+        """
         depths = self._depths_left(self._ratios * payload, payload)
         code = payload, self._uses * self._axes * self._widths
         return features(self._uses * self._levels.sums(depths), depths, self._moved, code)
 
     def pinned_sums(self, sizes: Floats | Ints, payload: Ints) -> Floats:
-        """The sums that are left to `shortened` users who know all but `sizes` bits of the payload."""
+        """The sums that are left to `shortened` users who know all but `sizes` bits of the payload.
+
+        Parameters
+        ----------
+        sizes
+            The bits of each message, [F, C, G].
+        payload
+            The bits of the longest, [F, C, 1].
+        """
         return self._uses * self._levels.sums(self._depths_left(sizes, payload))
 
     def _depths_left(self, sizes: Floats | Ints, payload: Ints) -> Floats:

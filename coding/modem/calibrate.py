@@ -53,10 +53,25 @@ def calibrate(
 ) -> Calibration:
     """Measure the errors of a code's real decoder, and fit the models that `target_bler` needs.
 
-    The result serves both constructions, on Gaussian and binary channels, for T_s within `block_lengths`.
-    The time is proportional to `effort`; 1 takes some minutes. The search for the decoder's limits begins at
-    `start`, by default the shipped calibration. `progress` is told the share of the work that is done.
+    The result serves both constructions, on Gaussian and binary channels.
 
+    Parameters
+    ----------
+    binary, constellation, demapper
+        As for `LdpcCode`.
+    block_lengths
+        The shortest and the longest T_s to cover, in channel uses.
+    effort
+        The time is proportional to it; 1 takes some minutes.
+    seed
+        Of the channels, messages and noise.
+    start
+        Where the search for the decoder's limits begins; by default the shipped calibration.
+    progress
+        Is told the share of the work that is done, from 0 to 1.
+
+    Examples
+    --------
     >>> from coding.ldpc.nr.code import NrCode
     >>> calibrate(NrCode(), block_lengths=(32, 40), effort=1e-4).block_lengths
     (32, 40)

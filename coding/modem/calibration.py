@@ -27,9 +27,25 @@ _LARGEST_WEIGHT = 100
 class Calibration:
     """Models of one decoder's error rate, which `calibrate` measures and `LdpcCode` takes.
 
-    `code` names the binary code and its decoder, `constellation` is `auto` or the one that was fixed, and
-    `block_lengths` is the range of T_s. `to_text` and `parse` write and read the file.
+    `to_text` and `parse` write and read its file.
 
+    Parameters
+    ----------
+    code
+        Names the binary code and its decoder.
+    demapper
+        `exact` or `max-log`.
+    constellation
+        `auto`, or the name of the one that was fixed.
+    block_lengths
+        The shortest and the longest T_s that it covers, in channel uses.
+    decodes
+        How many the models were fitted to.
+    models
+        A vector of weights for each family of words.
+
+    Examples
+    --------
     >>> Calibration.shipped().block_lengths
     (32, 16384)
     """
@@ -38,8 +54,8 @@ class Calibration:
     demapper: str
     constellation: str
     block_lengths: tuple[int, int]
-    decodes: int  # that the models were fitted to
-    models: Mapping[str, Floats]  # weights, by family
+    decodes: int
+    models: Mapping[str, Floats]
 
     def __post_init__(self) -> None:
         for name in ("code", "demapper", "constellation"):
@@ -64,7 +80,15 @@ class Calibration:
 
     @classmethod
     def parse(cls, data: bytes | str, name: str = "calibration") -> Self:
-        """Read a calibration file's contents. `name` stands for it in messages."""
+        """Read a calibration file's contents.
+
+        Parameters
+        ----------
+        data
+            Its bytes or its text.
+        name
+            Stands for it in messages.
+        """
         if not isinstance(data, bytes | bytearray | str):
             raise InputError(f"{name} must be a file's bytes or text, not {shown(data)}")
         try:

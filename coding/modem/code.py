@@ -23,13 +23,25 @@ from phy.slots import Slots
 class LdpcCode:
     """A binary code on a constellation, built so that each receiver's cache lowers its rate.
 
-    `shortened` sends one codeword of the zero-padded XOR payload; `coset` sends the XOR of a codeword for
-    each message. `constellation` is `auto` (chosen for each frame), a name from `bpsk`, `qpsk`, `qam16` ...
-    `qam1024` or `psk8`, a `Constellation`, any CommPy `Modem`, an array of points, or a list of these to
-    choose from; discrete channels ignore it. `binary` is `NrCode`, `MatrixCode` or any other `BinaryCode`.
-    `calibration`, a `Calibration` or its file's bytes, guides the sizes and constellations.
-    `steady` says that the gains do not fade, and keeps a margin below the target for that.
+    Parameters
+    ----------
+    binary
+        `NrCode`, `MatrixCode` or any other `BinaryCode`.
+    construction
+        `shortened` sends one codeword of the zero-padded XOR payload; `coset` sends the XOR of a codeword for
+        each message.
+    constellation
+        `auto` (chosen for each frame), anything that `Constellation.of` takes, or a list of these to choose
+        from. Discrete channels ignore it.
+    demapper
+        `exact` or `max-log`.
+    calibration
+        A `Calibration` or its file's bytes, which guides the sizes and constellations.
+    steady
+        Says that the gains do not fade, and keeps a margin below the target for that.
 
+    Examples
+    --------
     Here two users get 60 and 20 bits in 64 channel uses, and the second decodes with the first one's message:
 
     >>> from coding import Frames, Messages, NrCode
@@ -82,20 +94,44 @@ class LdpcCode:
         )
 
     def supported_bits(self, outlook: Csit | Slots, target: float, *, equal: bool) -> Ints:
-        """The message lengths, [F, G], at which decodes fail with probability `target` on average."""
+        """The message lengths in bits, [F, G], at which decodes fail with probability `target` on average.
+
+        Parameters
+        ----------
+        outlook
+            F slots of G served users, each for one codeword; or a `Csit`.
+        target
+            Errors per decode, between 0 and 1.
+        equal
+            Whether all users of a frame get the same length.
+        """
         target, equal = error_rate(target), truth_value(equal, "equal")
         return as_csit(outlook).in_parts(
             lambda part: self._adaptation(part).supported_bits(target, equal=equal, steady=self.steady)
         )
 
     def codebooks(self, frames: Frames) -> Codebooks:
-        """Fix each frame's constellation and code from the public state."""
+        """Fix each frame's constellation and code from the public state.
+
+        Parameters
+        ----------
+        frames
+            The slots and message lengths of F codewords.
+        """
         adaptation = self._adaptation(as_frames(frames).outlook)
         choice = adaptation.choose(frames.bits)
         return self._codebooks(frames, choice, adaptation.planned(frames.bits, choice))
 
     def check_target(self, target: float, uses: int) -> None:
-        """Warn if the calibration cannot vouch for this target on blocks of `uses` channel uses."""
+        """Warn if the calibration cannot vouch for a target.
+
+        Parameters
+        ----------
+        target
+            Errors per decode, between 0 and 1.
+        uses
+            The block length T_s, in channel uses.
+        """
         target, uses = real_number(target, "the target error rate", 0, 1), whole_number(uses, "uses", 1)
         known, doubts = self.calibration, []
         if not TARGETS[0] <= target <= TARGETS[1]:
@@ -114,7 +150,13 @@ class LdpcCode:
             warnings.warn(f"the LDPC calibration {'; and '.join(doubts)}. {advice}", stacklevel=2)
 
     def adaptation(self, outlook: Csit | Slots) -> LinkAdaptation:
-        """What the calibration expects under each constellation."""
+        """What the calibration expects under each constellation.
+
+        Parameters
+        ----------
+        outlook
+            F slots of G served users, each for one codeword; or a `Csit`.
+        """
         return self._adaptation(as_csit(outlook))
 
     forecast = adaptation
@@ -125,7 +167,17 @@ class LdpcCode:
         return self.choices
 
     def codebooks_on(self, frames: Frames, choice: Ints, planned: Ints | None) -> Codebooks:
-        """The codebooks on the constellations `choice`, [F], with `LinkAdaptation.planned` lengths."""
+        """The codebooks on constellations of the caller's choice.
+
+        Parameters
+        ----------
+        frames
+            The slots and message lengths of F codewords.
+        choice
+            Each frame's index among `choices`, [F].
+        planned
+            `LinkAdaptation.planned` for words of several slots, [2, F, G]; else None.
+        """
         choices = bit_levels(self.choices, as_frames(frames).slots).choices
         choice = as_integers(choice, "choice", 0, len(choices.constellations) - 1)
         planned = None if planned is None else as_integers(planned, "planned", 1)

@@ -25,7 +25,13 @@ _EFFICIENCY_EXPONENT = 0.08
 
 @dataclass(frozen=True)
 class ConstellationSet:
-    """The C constellations that a frame can have."""
+    """The C constellations that a frame can have.
+
+    Parameters
+    ----------
+    constellations
+        Those to choose from, [C].
+    """
 
     constellations: tuple[Constellation, ...]
 

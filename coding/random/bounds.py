@@ -25,7 +25,7 @@ def normal_approximation(
     uses: ArrayLike | None = None,
     bits: ArrayLike | None = None,
 ) -> Floats:
-    """Q((Σ n I + ½ ln Σ n − m ln 2)/√(Σ n V)) for each user, [F, G]; 0 for an empty message.
+    """The normal approximation of the error probability: Q((Σ n I + ½ ln Σ n − m ln 2)/√(Σ n V)).
 
     This approximates the ML error of the `codebook` ensemble given the states. It bounds nothing, and is
     poor far into the tail and where Σ n I is only a few nats.
@@ -34,6 +34,26 @@ def normal_approximation(
     2 snr/(1 + snr) for i.i.d. Gaussian words, 1 − 1/(1 + snr)² for shell words, and the variance of the
     information density on a discrete channel. Channels of the erasure kind have no ½ ln n term.
 
+    Parameters
+    ----------
+    frames
+        F codewords to G users. Or give the three numbers, which broadcast, for one user without fading.
+    codebook
+        `iid` or `shell`, as for `RandomCode`.
+    snr
+        Linear, not in dB.
+    uses
+        The complex channel uses n of a codeword.
+    bits
+        The length m of the message.
+
+    Returns
+    -------
+    ndarray
+        Errors per decode: [F, G], or in the shape of the numbers. 0 for an empty message.
+
+    Examples
+    --------
     >>> print(normal_approximation(snr=4, uses=1024, bits=2270).round(4))
     0.0269
     >>> normal_approximation(snr=4, uses=1024, bits=[2250, 2270], codebook="shell").round(4)
@@ -64,7 +84,7 @@ def converse(
     uses: ArrayLike | None = None,
     bits: ArrayLike | None = None,
 ) -> Floats:
-    """A lower bound on each user's error given the states, [F, G]; 0 for an empty message.
+    """A lower bound on each user's error probability, given the states.
 
     It holds for the mean error over 2^m equally likely messages, for every code and decoder on the frame's
     slots, even if both ends know all its states and the other users' messages.
@@ -74,6 +94,24 @@ def converse(
     symmetric channels whose information density has two values (binary or q-ary symmetric, erasure); the
     result is NaN on others.
 
+    Parameters
+    ----------
+    frames
+        F codewords to G users. Or give the three numbers, which broadcast, for one user without fading.
+    snr
+        Linear, not in dB.
+    uses
+        The complex channel uses n of a codeword.
+    bits
+        The length m of the message.
+
+    Returns
+    -------
+    ndarray
+        Errors per decode: [F, G], or in the shape of the numbers. 0 for an empty message.
+
+    Examples
+    --------
     >>> print(converse(snr=4, uses=1024, bits=2270).round(4))
     0.0048
     """

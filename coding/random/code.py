@@ -23,10 +23,17 @@ MAX_SEARCH_BITS = 26
 class RandomCode:
     """A fresh random codebook for every frame, decoded by searching the receiver's subcodebook.
 
-    With `codebook="iid"` the symbols are independent: CN(0, 1), or drawn from a discrete channel's input law.
-    With `"shell"` each slot of a word is uniform on the sphere of unit mean energy. Payloads have any length;
-    a receiver searches the 2^m words that agree with its side information, for its own m up to 26.
+    Payloads have any length; a receiver searches the 2^m words that agree with its side information, for its
+    own m up to 26.
 
+    Parameters
+    ----------
+    codebook
+        With `iid` the symbols are independent: CN(0, 1), or drawn from a discrete channel's input law. With
+        `shell` each slot of a word is uniform on the sphere of unit mean energy.
+
+    Examples
+    --------
     >>> from phy.transmit import transmit
     >>> slots = GaussianSlots(uses=np.array([16]), fading=np.array([[1 + 0j]]), power=np.array([10.0]))
     >>> books = RandomCode().codebooks(Frames.single(slots, np.array([[4]]), derive(1, [0])))
@@ -42,11 +49,27 @@ class RandomCode:
         is_shell(self.codebook)
 
     def supported_bits(self, outlook: Csit | Slots, target: float, *, equal: bool) -> Ints:
-        """The message lengths, [F, G], that fail with probability `target`; they may exceed 26 bits."""
+        """The message lengths in bits, [F, G], that fail with probability `target`; they may exceed 26.
+
+        Parameters
+        ----------
+        outlook
+            F slots of G served users, each for one codeword; or a `Csit`.
+        target
+            Errors per decode, between 0 and 1.
+        equal
+            Whether all users of a frame get the same length. Their mean error then meets the target.
+        """
         return supported_bits(outlook, target, equal=equal, codebook=self.codebook)
 
     def codebooks(self, frames: Frames) -> Codebooks:
-        """The codebook of each frame's key."""
+        """The codebook of each frame's key.
+
+        Parameters
+        ----------
+        frames
+            The slots, message lengths and keys of F codewords.
+        """
         return RandomCodebooks(frames, is_shell(self.codebook, as_frames(frames).slots))
 
 

@@ -29,6 +29,13 @@ class RandomEnsemble:
     exact for a Gaussian word of one slot and a saddlepoint approximation for several. The average over the
     noise is by importance sampling, so small errors need no more frames than large ones.
 
+    Parameters
+    ----------
+    codebook
+        `iid` or `shell`, as for `RandomCode`.
+
+    Examples
+    --------
     >>> print(f"{RandomEnsemble().error_probability(snr=4, uses=1024, bits=2040):.0e}")
     4e-10
     """
@@ -39,7 +46,17 @@ class RandomEnsemble:
         is_shell(self.codebook)
 
     def supported_bits(self, outlook: Csit | Slots, target: float, *, equal: bool) -> Ints:
-        """The message lengths, [F, G], that fail with probability `target`."""
+        """The message lengths in bits, [F, G], that fail with probability `target`.
+
+        Parameters
+        ----------
+        outlook
+            F slots of G served users, each for one codeword; or a `Csit`.
+        target
+            Errors per decode, between 0 and 1.
+        equal
+            Whether all users of a frame get the same length. Their mean error then meets the target.
+        """
         return supported_bits(outlook, target, equal=equal, codebook=self.codebook)
 
     def error_probability(
@@ -52,10 +69,29 @@ class RandomEnsemble:
         uses: ArrayLike | None = None,
         bits: ArrayLike | None = None,
     ) -> Floats:
-        """An unbiased estimate in [0, 1] of each user's error, [F, G], from its entry of `noise_keys`.
+        """The error probability of maximum-likelihood decoding, for frames or for plain numbers.
 
-        `channel` holds the true slots, where those of `frames` are only what the transmitter knows. Where
-        `frames.estimates` is given, each receiver takes the word that is nearest under its estimate.
+        Parameters
+        ----------
+        frames
+            F codewords to G users. Where they have `estimates`, each receiver takes the word that is nearest
+            under its own. Or give the three numbers, which broadcast, for one user without fading.
+        noise_keys
+            With `frames`: the seed of each user's noise, [F, G].
+        channel
+            With `frames`: the true slots, where theirs are only what the transmitter knows.
+        snr
+            Linear, not in dB.
+        uses
+            The complex channel uses of a codeword.
+        bits
+            The length of the message.
+
+        Returns
+        -------
+        ndarray
+            Errors per decode. For frames, [F, G]: each is an unbiased estimate in [0, 1] from one draw of the
+            noise. For numbers, in their shape: each is the mean over 2^17 draws, and good to about 1%.
         """
         if frames is None and noise_keys is None and channel is None:
             return on_numbers(self._averaged, snr, uses, bits)

@@ -18,7 +18,12 @@ from tests.public.calls import Calls, H
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 # Only the library makes these, from its own data.
-NOT_CALLED = {"runs.Results", "coding.Decoded"}
+NOT_CALLED = {"runs.Results"}
+# Protocols, and records that hold whatever they are given. They are public as the types of other names.
+TYPES = {
+    "coding": "BinaryCode Codebooks ConstellationSet Csit Decisions Decoded FutureSlots "
+    "LinkAdaptation QuasiCyclic",
+}
 # As with flags, which go by Python's truth, any value will do for these.
 ANY_VALUE = {"name", "title", "equal", "progress"}
 # Whatever the argument, a call with one of these gives a result or our error.
@@ -50,6 +55,8 @@ def public():
         for name in package.__all__:
             value, full = getattr(package, name), f"{package.__name__}.{name}"
             if not callable(value) or (inspect.isclass(value) and issubclass(value, Exception)):
+                continue
+            if name in TYPES.get(package.__name__, "").split():
                 continue
             if full not in NOT_CALLED and parameters(value):
                 yield full

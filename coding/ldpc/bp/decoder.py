@@ -34,23 +34,44 @@ MIN_LIFTING = 3 * LANES // 2
 
 @dataclass(frozen=True)
 class Decisions:
-    """What a decoder makes of each frame."""
+    """What a decoder makes of each frame.
 
-    bits: Bits  # [..., columns]
-    iterations: Ints  # [...] of belief propagation
-    solved: NDArray[
-        np.bool_
-    ]  # [...] all checks hold and none of their bits is undecided, or OSD chose a word
-    posteriors: Llrs | None = None  # [..., columns] on request: the LLRs after belief propagation
-    osd_skipped: NDArray[np.bool_] | None = None  # [...] with OSD: the word is too long for it
+    Parameters
+    ----------
+    bits
+        The decided word, [..., columns].
+    iterations
+        Of belief propagation, [...].
+    solved
+        Whether all checks hold and none of their bits is undecided, or OSD chose a word, [...].
+    posteriors
+        On request: the LLRs after belief propagation, [..., columns].
+    osd_skipped
+        With OSD: whether the word was too long for it, [...].
+    """
+
+    bits: Bits
+    iterations: Ints
+    solved: NDArray[np.bool_]
+    posteriors: Llrs | None = None
+    osd_skipped: NDArray[np.bool_] | None = None
 
 
 class Decoder:
-    """A belief-propagation decoder of a matrix: a `ParityCheck`, a dense or sparse array, or a file.
+    """A belief-propagation decoder of a parity-check matrix.
 
     The layered schedule takes the rows in order. Each frame stops as soon as its checks hold, and its result
     does not depend on the other frames. Threads may share a decoder.
 
+    Parameters
+    ----------
+    matrix
+        A `ParityCheck`, a dense or sparse array [rows, columns], or a file.
+    settings
+        The rule, schedule and iterations; by default `DecoderSettings()`.
+
+    Examples
+    --------
     >>> decoder = Decoder([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
     >>> decoder.decode([-4, 3, 0, 5, -2, -6, -1]).bits
     array([1, 0, 0, 0, 1, 1, 0], dtype=uint8)
@@ -63,11 +84,18 @@ class Decoder:
         self._code = _Wiring(self.matrix, np.arange(self.matrix.columns))
 
     def decode(self, llrs: ArrayLike, *, posteriors: bool = False) -> Decisions:
-        """Decode LLRs log P(0)/P(1), [..., columns]: 0 or NaN for a punctured bit, ±inf for a known one.
+        """Decode one frame or a batch.
 
         A frame that fails with very large LLRs is scaled down and decoded again, so plain min-sum takes
-        samples at any gain. With `posteriors`, the result has each bit's LLR as it is when the frame stops.
-        Under min-sum these come in steps of 1/32, and end at ±1024.
+        samples at any gain.
+
+        Parameters
+        ----------
+        llrs
+            ln P(0)/P(1), [..., columns]: 0 or NaN for a punctured bit, ±inf for a known one.
+        posteriors
+            Whether the result has each bit's LLR as it is when the frame stops. Under min-sum these come in
+            steps of 1/32, and end at ±1024.
         """
         values, columns = as_llrs(llrs), self.matrix.columns
         if values.shape[-1:] != (columns,):

@@ -18,17 +18,26 @@ MAX_OSD_ORDER = 24
 class DecoderSettings:
     """A check-node rule, a schedule and a limit on the iterations. A frame stops once its checks hold.
 
-    `min-sum` runs in fixed point. By default it corrects each minimum by the box-plus term, which brings it
-    close to `sum-product` (float32) at every code rate. With `scale` or `offset` it is the textbook rule
-    max(`scale` × minimum − `offset`, 0) instead, with `offset` in LLR units; `scale=1` is plain min-sum.
-    Zero `iterations` return the channel's hard decisions.
+    Parameters
+    ----------
+    rule
+        `min-sum` runs in fixed point. By default it corrects each minimum by the box-plus term, which brings
+        it close to `sum-product` (float32) at every code rate.
+    schedule
+        `layered` takes the rows in order and uses each result at once; or `flooding`.
+    iterations
+        The most for a frame. Zero gives the channel's hard decisions, or with `osd_order` plain OSD.
+    scale, offset
+        Either one selects the textbook rule max(`scale` × minimum − `offset`, 0), with `offset` in LLR units.
+        `scale=1` is plain min-sum.
+    osd_order
+        Ordered-statistics decoding (OSD) follows where belief propagation fails: it tries every codeword that
+        differs from the decisions in up to so many of the most reliable information bits, and takes the most
+        likely. A word that is too long for the order (at order 3 and rate 1/2, over about 300 information
+        bits) gets belief propagation alone, and the result says so.
 
-    With `osd_order`, ordered-statistics decoding (OSD) follows where belief propagation fails: it tries
-    every codeword that differs from the decisions in up to so many of the most reliable information bits,
-    and takes the most likely. With zero `iterations` that is plain OSD. A word that is too long for the order
-    (at order 3 and rate 1/2, over about 300 information bits) gets belief propagation alone, and the result
-    says so.
-
+    Examples
+    --------
     >>> DecoderSettings(scale=0.75, iterations=20).rule
     'min-sum'
     """

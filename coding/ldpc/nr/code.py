@@ -18,9 +18,16 @@ from coding.ldpc.nr.layout import link_layout
 class NrCode(CodeFamily):
     """5G NR LDPC codes for any number of information bits on any length: a `BinaryCode`.
 
-    The graphs are those of 3GPP TS 38.212, but a frame gets the base graph and lifting size that decode
-    best, not always those of the standard. One frame of 20 bits, sent as 60:
+    The graphs are those of 3GPP TS 38.212, but a frame gets the base graph and lifting size that decode best,
+    not always those of the standard.
 
+    Parameters
+    ----------
+    settings
+        The decoder; by default `DecoderSettings()`.
+
+    Examples
+    --------
     >>> code, bits = NrCode(), np.random.default_rng(1).integers(0, 2, (2, 9000), dtype=np.uint8)
     >>> llrs = 4 - 8.0 * code.encode(bits[0], 20, 60)
     >>> np.array_equal(code.decode(llrs, 20).bits, bits[0, :20])

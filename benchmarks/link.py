@@ -19,11 +19,11 @@ from runs.link.link import Link, build_link
 _KEYS = {"code.construction": "coset", "rate.target_bler": 0.01}
 # Each stage's functions, by the end of their file's path and their name.
 _STAGES = {
-    "plan": [("link/phases.py", "plan"), ("link/link.py", "trials")],
+    "plan": [("link/chain.py", "plan_blocks"), ("link/phases.py", "trials")],
     "caching": [("messages.py", "sent_messages"), ("messages.py", "cached_messages")],
-    "encode": [("link/transceiver.py", "send")],
+    "encode": [("modem/code.py", "codebooks"), ("modem/coset.py", "encode")],
     "channel": [("transmit.py", "transmit"), ("transmit.py", "energy")],
-    "demap": [("link/transceiver.py", "receive")],
+    "demap": [("link/chain.py", "receive")],
     "BP": [("nr/decoding.py", "propagate")],
 }
 

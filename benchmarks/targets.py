@@ -94,7 +94,7 @@ def measure(keys: dict[str, Any], seed: int) -> tuple[float, float, str] | None:
                 200
                 / keys["rate.target_bler"]
                 * keys.get("delivery.span", 1)
-                / point.group_size(keys["network.t"])
+                / point.tiers[0].placement.group_size
             )
             experiment = load_experiment(
                 keys | {"seed": seed, "stop.max_blocks": int(blocks), "stop.errors": 10**9}

@@ -6,6 +6,7 @@ import numpy as np
 
 from _cachelink.arrays import ArrayLike, Bits, Bytes, Ints, Mask
 from _cachelink.checks import as_bits, as_integers, instance, spread, whole_number
+from _cachelink.errors import InputError
 from caching.library import Library
 from caching.queues import Requests
 
@@ -13,7 +14,14 @@ from caching.queues import Requests
 class Download:
     """A user's estimate Ŵ_k: the cached subfiles, and the decoded bits as they come.
 
-    `files` is the demanded file, or one file for each of several deliveries side by side.
+    Parameters
+    ----------
+    user : int
+        Counted from 0.
+    cache : Library
+        That user's cache.
+    files : int, or array of int, [T]
+        The demanded file, or one file for each of T deliveries side by side.
 
     >>> from caching import Placement, Queues
     >>> library = Library.from_files(Placement(users=2, t=1), [b"hi"])
@@ -28,7 +36,7 @@ class Download:
         self._user = whole_number(user, "user", 0, instance(cache, Library, "cache").placement.users - 1)
         demanded = as_integers(files, "files", 0, len(cache.sizes) - 1).ravel()
         if not demanded.size:
-            raise ValueError("files must name a file")
+            raise InputError("files must name a file")
         self._number = np.full(len(cache.sizes), -1)
         self._number[demanded] = np.arange(len(demanded))
         sizes, held = cache.sizes[demanded], cache.places[demanded] >= 0
@@ -38,7 +46,18 @@ class Download:
         self.missing_bits: Ints = (sizes * ~held).sum(axis=1)  # of each demanded file
 
     def store(self, requests: Requests, position: int, bits: ArrayLike, accepted: ArrayLike = True) -> None:
-        """Put in the `accepted` messages, [F, M], of the codewords with this user in column `position`."""
+        """Put in the messages of the codewords that have this user in one column.
+
+        Parameters
+        ----------
+        requests : Requests
+        position : int
+            The column.
+        bits : array of 0 and 1, [F, M]
+            The decoded messages of that column.
+        accepted : bool, or array of bool, [F]
+            Which of them are kept.
+        """
         own = instance(requests, Requests, "requests").column(position)
         messages = np.ascontiguousarray(np.atleast_2d(as_bits(bits, "bits")))
         taken = spread(as_bits(accepted, "accepted").ravel(), own.users.shape[:1], "accepted")
@@ -48,13 +67,26 @@ class Download:
         np.subtract.at(self.missing_bits, own.files[wanted], own.lengths[wanted])
 
     def read(self, requests: Requests, wanted: Mask, out: Bits) -> None:
-        """Copy the `wanted` messages, [F, G], of the estimate into `out`, [F, G, M]."""
+        """Copy messages out of the estimate.
+
+        Parameters
+        ----------
+        requests : Requests
+        wanted : array of bool, [F, G]
+        out : array of uint8, [F, G, M]
+        """
         shape = instance(requests, Requests, "requests").users.shape
         wanted = spread(as_bits(wanted, "wanted"), shape, "wanted").view(bool)
         self._files.read(self._renumbered(requests, wanted), wanted, out)
 
     def file(self, file: int) -> Bytes:
-        """The estimate of a demanded file, with zeros where bits are missing."""
+        """The estimate of a demanded file, with zeros where bits are missing.
+
+        Parameters
+        ----------
+        file : int
+            Counted from 0.
+        """
         return self._files.file(int(self._numbers(np.array(whole_number(file, "file", 0)))))
 
     def _renumbered(self, requests: Requests, wanted: Mask) -> Requests:
@@ -66,5 +98,5 @@ class Download:
         """The places of files among the demanded ones."""
         numbers = self._number[as_integers(files, "files", 0, len(self._number) - 1)]
         if (numbers < 0).any():
-            raise ValueError(f"file {files[numbers < 0][0]} is not demanded in this download")
+            raise InputError(f"file {files[numbers < 0][0]} is not demanded in this download")
         return numbers

@@ -7,10 +7,11 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from _cachelink.arrays import ArrayLike, Bits, Bytes, Ints, Mask
-from _cachelink.checks import as_bits, as_integers, instance, whole_number
+from _cachelink.checks import as_bits, as_integers, instance, spread, whole_number
+from _cachelink.errors import InputError
 from _cachelink.jit import kernel
 from caching import bitcopy
-from caching.placement import Placement
+from caching.placement import ArrayPlacement, Placement
 from caching.queues import Requests
 from caching.subsets import BINOMIAL
 
@@ -29,16 +30,23 @@ class Store(Protocol):
 
 @dataclass(frozen=True)
 class Library:
-    """Subfiles in memory. Subfile s of file d has `sizes[d, s]` bits from byte `places[d, s]` of `data`.
+    """Subfiles in memory. A cache is a library of its own, which lacks some of them.
 
-    A cache is a library of its own, in which the place of a subfile that it lacks is -1.
+    Parameters
+    ----------
+    placement : Placement or ArrayPlacement
+    data : array of uint8, [bytes]
+    places : array of int, [files, subfiles]
+        The byte of `data` at which each subfile begins, or −1 if it is not held.
+    sizes : array of int, [files, subfiles]
+        In bits.
 
     >>> library = Library.from_files(Placement(users=3, t=1), [b"abcdef", b"xyz"])
     >>> library.cache(2).data.tobytes()
     b'efz'
     """
 
-    placement: Placement
+    placement: Placement | ArrayPlacement
     data: Bytes
     places: Ints
     sizes: Ints
@@ -50,42 +58,73 @@ class Library:
             data = as_integers(data, "data", 0, 255).astype(np.uint8)
         places = as_integers(self.places, "places", -1)
         if data.ndim != 1 or places.shape != sizes.shape:
-            raise ValueError("data must be a vector of bytes, and places must have the shape of sizes")
+            raise InputError("data must be a vector of bytes, and places must have the shape of sizes")
         if ((places >= 0) & (sizes > 8 * (len(data) - places))).any():
-            raise ValueError(f"the {len(data)} bytes of data do not hold subfiles of these sizes")
+            raise InputError(f"the {len(data)} bytes of data do not hold subfiles of these sizes")
         for name, value in (("data", data), ("places", places), ("sizes", sizes)):
             object.__setattr__(self, name, value)
 
     @classmethod
-    def from_files(cls, placement: Placement, files: Sequence[bytes]) -> Self:
-        """Cut each file into subfiles of whole bytes, as equal as they can be."""
-        files, parts = _contents(files), instance(placement, Placement, "placement").subfiles
+    def from_files(cls, placement: Placement | ArrayPlacement, files: Sequence[bytes]) -> Self:
+        """Cut each file into subfiles of whole bytes, as equal as they can be.
+
+        Parameters
+        ----------
+        placement : Placement or ArrayPlacement
+        files : bytes, or a list with the bytes of each file
+        """
+        files, parts = _contents(files), _placement(placement).subfiles
         lengths = np.array([len(file) for file in files])[:, None]
         sizes = 8 * (lengths // parts + (np.arange(parts) < lengths % parts))
         return cls.laid_out(placement, sizes, np.frombuffer(bytearray().join(files), np.uint8))
 
     @classmethod
-    def random(cls, placement: Placement, subfile_bits: int, seeds: ArrayLike) -> Self:
-        """One file of uniform bits for each seed."""
-        placement, seeds = instance(placement, Placement, "placement"), _seeds(seeds)
-        subfile_bits = whole_number(subfile_bits, "subfile_bits", 0)
-        width = -(-subfile_bits // 8)
-        data = np.empty((len(seeds), placement.subfiles, width), np.uint8)
-        for file, seed in zip(data, seeds, strict=True):
-            file.reshape(-1)[:] = np.frombuffer(np.random.default_rng(seed).bytes(file.size), np.uint8)
-        data[..., -1:] &= 255 << (-subfile_bits % 8) & 255
-        return cls.laid_out(placement, np.full(data.shape[:2], subfile_bits), data.ravel())
+    def random(cls, placement: Placement | ArrayPlacement, subfile_bits: ArrayLike, seeds: ArrayLike) -> Self:
+        """One file of uniform bits for each seed.
+
+        Parameters
+        ----------
+        placement : Placement or ArrayPlacement
+        subfile_bits : int, or array of int that broadcasts to [files, subfiles]
+        seeds : int, or array of int, [files]
+        """
+        seeds = _seeds(seeds)
+        shape = len(seeds), _placement(placement).subfiles
+        sizes = spread(as_integers(subfile_bits, "subfile_bits", 0), shape, "subfile_bits")
+        library = cls.laid_out(placement, sizes)
+        for file, seed in enumerate(seeds):
+            held = library.file(file)
+            held[:] = np.frombuffer(np.random.default_rng(seed).bytes(len(held)), np.uint8)
+        partial = sizes % 8 > 0
+        library.data[(library.places + sizes // 8)[partial]] &= (255 << 8 - sizes[partial] % 8).astype(
+            np.uint8
+        )
+        return library
 
     @classmethod
-    def laid_out(cls, placement: Placement, sizes: Ints, data: Bytes | None = None) -> Self:
-        """Subfiles of these sizes end to end, each from a whole byte on; zeros if there is no `data`."""
+    def laid_out(cls, placement: Placement | ArrayPlacement, sizes: Ints, data: Bytes | None = None) -> Self:
+        """Subfiles of these sizes end to end, each from a whole byte on; zeros if there is no `data`.
+
+        Parameters
+        ----------
+        placement : Placement or ArrayPlacement
+        sizes : array of int, [files, subfiles]
+            In bits.
+        data : array of uint8, [bytes], optional
+        """
         sizes = _sizes(placement, sizes)
         lengths = -(-sizes // 8)
         data = np.zeros(lengths.sum(), np.uint8) if data is None else data
         return cls(placement, data, lengths.cumsum().reshape(sizes.shape) - lengths, sizes)
 
     def cache(self, user: int) -> Self:
-        """The placement phase: a copy of the subfiles whose set holds the user. The paper's V_k."""
+        """The placement phase: a copy of the subfiles that the user holds. The paper's V_k.
+
+        Parameters
+        ----------
+        user : int
+            Counted from 0.
+        """
         user = whole_number(user, "user", 0, self.placement.users - 1)
         held = np.broadcast_to(self.placement.holds(user, np.arange(self.sizes.shape[1])), self.sizes.shape)
         lengths = -(-self.sizes // 8)
@@ -96,19 +135,43 @@ class Library:
         )
 
     def file(self, file: int) -> Bytes:
-        """What is held of a file: its subfiles end to end, as a view."""
+        """What is held of a file: its subfiles end to end, as a view.
+
+        Parameters
+        ----------
+        file : int
+            Counted from 0.
+        """
         file = whole_number(file, "file", -len(self.sizes), len(self.sizes) - 1)
         held = self.places[file] >= 0
         start = self.places[file, held.argmax()] if held.any() else 0
         return self.data[start : start + (-(-self.sizes[file, held] // 8)).sum()]
 
     def read(self, requests: Requests, wanted: Mask, out: Bits) -> None:
-        """Copy the `wanted` messages, [F, G], into `out`, [F, G, M]."""
+        """Copy messages out of the library.
+
+        Parameters
+        ----------
+        requests : Requests
+        wanted : array of bool, [F, G]
+            Which of the messages are copied.
+        out : array of uint8, [F, G, M]
+            One bit an element.
+        """
         rows, files, subfiles, starts, lengths = _runs(requests, wanted, out)
         bitcopy.unpack(self.data, self._locate(files, subfiles, starts, lengths), lengths, rows, _rows(out))
 
     def write(self, requests: Requests, wanted: Mask, messages: Bits) -> None:
-        """Copy the `wanted` messages, [F, G], from `messages`, [F, G, M], to their places."""
+        """Copy messages to their places in the library.
+
+        Parameters
+        ----------
+        requests : Requests
+        wanted : array of bool, [F, G]
+            Which of the messages are copied.
+        messages : array of uint8, [F, G, M]
+            One bit an element.
+        """
         messages = as_bits(messages, "the messages")
         rows, files, subfiles, starts, lengths = _runs(requests, wanted, messages)
         bitcopy.pack(
@@ -139,7 +202,7 @@ class EndlessLibrary:
     With a `user` this is that user's cache, and refuses the subfiles that the placement does not give it.
     """
 
-    placement: Placement
+    placement: Placement | ArrayPlacement
     user: int | None = None
 
     def cache(self, user: int) -> Self:
@@ -150,22 +213,37 @@ class EndlessLibrary:
         """Copy the `wanted` messages, [F, G], into `out`, [F, G, M]."""
         wanted = _mask(requests, wanted, out)
         subfiles, lengths = requests.subfiles.ravel(), requests.lengths.ravel()
-        if self.user is not None:
-            at = _first_lacking(
-                subfiles, lengths, wanted, self.placement.users, self.placement.t, self.user, BINOMIAL
-            )
-            if at >= 0:
-                raise NotHeld(f"subfile {subfiles[at]} is not in the cache of user {self.user}")
+        if self.user is not None and (at := self._first_lacking(self.user, subfiles, lengths, wanted)) >= 0:
+            raise NotHeld(f"subfile {subfiles[at]} is not in the cache of user {self.user}")
         if not bitcopy.generate(
             requests.files.ravel(), subfiles, requests.starts.ravel(), lengths, wanted, _rows(out)
         ):
             raise _too_small(out)
 
+    def _first_lacking(self, user: int, subfiles: Ints, lengths: Ints, wanted: Mask) -> int:
+        placement = self.placement
+        if isinstance(placement, Placement):
+            contents = placement.contents
+            return _first_lacking(subfiles, lengths, wanted, contents, placement.t, user % contents, BINOMIAL)
+        read = np.flatnonzero(wanted & (lengths > 0))
+        return int(next(iter(read[~placement.holds(user, subfiles[read])]), -1))
 
-def _sizes(placement: Placement, sizes: ArrayLike) -> Ints:
-    parts, sizes = instance(placement, Placement, "placement").subfiles, as_integers(sizes, "sizes", 0)
+
+def fill_caches(library: Library | EndlessLibrary) -> list[Library | EndlessLibrary]:
+    """Each user's cache. Users with the same content share one copy of it in memory."""
+    users, contents = library.placement.users, library.placement.contents
+    filled = [library.cache(user) for user in range(contents if isinstance(library, Library) else users)]
+    return [filled[user % len(filled)] for user in range(users)]
+
+
+def _placement(placement: Placement | ArrayPlacement) -> Placement | ArrayPlacement:
+    return placement if isinstance(placement, ArrayPlacement) else instance(placement, Placement, "placement")
+
+
+def _sizes(placement: Placement | ArrayPlacement, sizes: ArrayLike) -> Ints:
+    parts, sizes = _placement(placement).subfiles, as_integers(sizes, "sizes", 0)
     if sizes.ndim != 2 or sizes.shape[1] != parts:
-        raise ValueError(f"sizes must have shape [files, {parts}], not {list(sizes.shape)}")
+        raise InputError(f"sizes must have shape [files, {parts}], not {list(sizes.shape)}")
     return sizes
 
 
@@ -178,7 +256,7 @@ def _contents(files: Sequence[bytes]) -> list[bytes]:
     except (TypeError, ValueError):
         contents = []
     if not contents or any(getattr(file, "itemsize", 1) != 1 for file in given):
-        raise ValueError("files must be a list with the bytes of each file; read a path with read_bytes()")
+        raise InputError("files must be a list with the bytes of each file; read a path with read_bytes()")
     return contents
 
 
@@ -215,7 +293,7 @@ def _mask(requests: Requests, wanted: Mask, out: Bits) -> Mask:
         return wanted.ravel()
     given = np.asarray(wanted) if np.asarray(wanted).dtype == np.bool_ else as_bits(wanted, "wanted") > 0
     if given.shape not in ((), shape, shape[1:], (*shape[:1], 1)):
-        raise ValueError(f"wanted must be a mask of shape {list(shape)}, not {list(given.shape)}")
+        raise InputError(f"wanted must be a mask of shape {list(shape)}, not {list(given.shape)}")
     return np.broadcast_to(given, shape).flatten()
 
 
@@ -228,13 +306,13 @@ def _runs(requests: Requests, wanted: Mask, out: Bits) -> tuple[Ints, ...]:
     return rows, requests.files.take(rows), requests.subfiles.take(rows), requests.starts.take(rows), lengths
 
 
-def _too_small(out: Bits) -> ValueError:
-    return ValueError(f"an array of shape {out.shape} cannot hold these messages")
+def _too_small(out: Bits) -> InputError:
+    return InputError(f"an array of shape {out.shape} cannot hold these messages")
 
 
 def _rows(out: Bits) -> Bits:
     if out.dtype != np.uint8:
         if out.dtype != np.bool_:
-            raise ValueError(f"the messages must be an array of uint8, not of {out.dtype}")
+            raise InputError(f"the messages must be an array of uint8, not of {out.dtype}")
         out = out.view(np.uint8)
     return out.reshape((out.shape[0] * out.shape[1], out.shape[2]), copy=False)

@@ -6,14 +6,22 @@ import numpy as np
 
 from _cachelink.arrays import ArrayLike, Bits, Ints
 from _cachelink.checks import as_integers, instance
+from _cachelink.errors import InputError
 from caching import bitcopy
 from caching.library import Library, Store
+from caching.placement import MAX_USERS
 from caching.queues import Requests
-from caching.subsets import MAX_USERS
 
 
 def payload(library: Store, requests: Requests) -> tuple[Bits, Bits]:
     """The messages W_{k,b}, each padded at its end with zeros, [F, G, M], and their XOR, [F, M].
+
+    Parameters
+    ----------
+    library : Library
+        The transmitter's files.
+    requests : Requests
+        Of F codewords with G messages each. M is the longest message, in bits.
 
     >>> from caching import Library, Placement, Queues
     >>> library = Library.from_files(Placement(users=2, t=1), [b"\\x00\\xf0", b"\\xaa\\x00"])
@@ -28,8 +36,13 @@ def payload(library: Store, requests: Requests) -> tuple[Bits, Bits]:
 def side_information(caches: Sequence[Store], requests: Requests, receivers: ArrayLike) -> tuple[Bits, Bits]:
     """What one receiver of each codeword knows: the others' messages, [F, G, M], and W_XOR(k), [F, M].
 
-    Codeword f is read from the cache of user `receivers[f]` alone, whose own message stays zero. One number
-    stands for all codewords. `caches[k]` is user k's cache.
+    Parameters
+    ----------
+    caches : list of Library
+        The cache of each user.
+    requests : Requests
+    receivers : int, or array of int, [F]
+        Codeword f is read from the cache of this user alone, whose own message stays zero.
     """
     messages, lengths = cached_messages(caches, requests, receivers)
     return messages, xor_of(messages, lengths)
@@ -46,16 +59,16 @@ def cached_messages(caches: Sequence[Store], requests: Requests, receivers: Arra
     """The messages of `side_information`, and their lengths, [F, G]."""
     messages, users = _blank(requests), as_integers(receivers, "receivers", 0, MAX_USERS - 1)
     if users.shape not in ((), messages.shape[:1]):
-        raise ValueError(f"receivers must be one user, or one for each of the {len(messages)} codewords")
+        raise InputError(f"receivers must be one user, or one for each of the {len(messages)} codewords")
     users = users if users.ndim else np.full(len(messages), users)
     readers = users.repeat(messages.shape[1]).reshape(messages.shape[:2])
     others = readers != requests.users
-    readers = np.where(others, readers, -1).astype(np.int8)
+    readers = np.where(others, readers, -1).astype(np.int16)
     for user in np.flatnonzero(np.bincount(users)).tolist():
         try:
             cache = caches[user]
         except (LookupError, TypeError):
-            raise ValueError(
+            raise InputError(
                 f"caches must be a list with the cache of each user, and lacks user {user}"
             ) from None
         _store(cache, f"caches[{user}]").read(requests, readers == user, messages)

@@ -1,25 +1,36 @@
 """The queues Q_{d,G}: which bits of which subfile each served user gets next."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from math import comb
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from _cachelink.arrays import ArrayLike, Ints
-from _cachelink.checks import as_integers, spread, whole_number
+from _cachelink.checks import as_indices, as_integers, spread, whole_number
+from _cachelink.errors import InputError
 from caching import subsets
+from caching.groups import IDLE, Groups
+from caching.placement import MAX_USERS
 
 
 @dataclass(frozen=True)
 class Requests:
-    """The messages W_{k,b} of F codewords as runs of bits in subfiles. Public; all arrays are [F, G]."""
+    """The messages W_{k,b} of F codewords as runs of bits in subfiles. They are public knowledge.
+
+    Parameters
+    ----------
+    users, files, subfiles : array of int, [F, G]
+        Who gets each message, and where it comes from. All count from 0.
+    starts, lengths : array of int, [F, G]
+        Its first bit in that subfile, and its number of bits m_{k,b}.
+    """
 
     users: Ints
     files: Ints
-    subfiles: Ints  # the rank of the served group without this user
+    subfiles: Ints
     starts: Ints
-    lengths: Ints  # m_{k,b}
+    lengths: Ints
 
     def __post_init__(self) -> None:
         shape = getattr(self.users, "shape", ())
@@ -34,26 +45,32 @@ class Requests:
                 object.__setattr__(self, name, spread(as_integers(value, name, 0), shape, name))
 
     def take(self, frames: ArrayLike | slice) -> Self:
-        """The chosen codewords: a number, numbers, a mask or a slice."""
-        count = len(self.users)
-        if not (isinstance(frames, slice) or np.asarray(frames).dtype == bool):
-            frames = as_integers(frames, "frames", -count, count - 1)
-        elif not isinstance(frames, slice) and np.shape(frames) != (count,):
-            raise ValueError(f"a mask of frames must have the shape [{count}], not {list(np.shape(frames))}")
-        index = np.arange(count)[frames].ravel()  # type: ignore[index]
-        return type(self)(*(getattr(self, each.name).take(index, axis=0) for each in fields(self)))
+        """Some of the codewords.
+
+        Parameters
+        ----------
+        frames : int, array of int, mask of shape [F], or slice
+        """
+        index = as_indices(frames, "frames", len(self.users))
+        return type(self)(*(each.take(index, axis=0) for each in vars(self).values()))
 
     def column(self, position: int) -> Self:
-        """The messages in one column of the groups: G = 1."""
+        """The messages in one column of the groups: G = 1.
+
+        Parameters
+        ----------
+        position : int
+            From 0 to G − 1.
+        """
         position = whole_number(position, "position", -self.users.shape[1], self.users.shape[1] - 1)
-        return type(self)(*(getattr(self, each.name)[:, position, None] for each in fields(self)))
+        return type(self)(*(each[:, position, None] for each in vars(self).values()))
 
 
 def _table(values: ArrayLike, name: str, high: int | None = None) -> Ints:
     """Rows of whole numbers, from several or from one."""
     table = as_integers(values, name, 0, high)
     if table.ndim > 2:
-        raise ValueError(f"{name} must be one row or a table of rows, not of shape {list(table.shape)}")
+        raise InputError(f"{name} must be one row or a table of rows, not of shape {list(table.shape)}")
     return np.atleast_2d(table)
 
 
@@ -62,8 +79,12 @@ class Queues:
 
     Every user has its own place in a queue, so users who demand the same file each get all of it.
 
-    `demands` is [K], or [T, K] for T deliveries side by side. `sizes`, [files, subfiles], holds the subfiles'
-    lengths in bits; it may also be one length for all, or None for queues that never empty.
+    Parameters
+    ----------
+    demands : array of int, [K], or [T, K] for T deliveries side by side
+        The file that each user wants, counted from 0.
+    sizes : array of int, [files, subfiles], or one number, optional
+        The subfiles' lengths in bits. Without them the queues never empty.
 
     >>> queues = Queues(np.array([0, 1]), sizes=10)
     >>> queues.serve(np.array([[0, 1], [1, 0]]), np.array([[7, 2], [3, 5]])).lengths
@@ -73,68 +94,117 @@ class Queues:
 
     def __init__(self, demands: ArrayLike, sizes: ArrayLike | None = None) -> None:
         self._demands = _table(demands, "demands")
-        if not 1 <= self._demands.shape[1] <= subsets.MAX_USERS:
-            raise ValueError(f"demands must name one file for each of 1 to {subsets.MAX_USERS} users")
+        if not 1 <= self._demands.shape[1] <= MAX_USERS:
+            raise InputError(f"demands must name one file for each of 1 to {MAX_USERS} users")
         self._sizes = None if sizes is None else as_integers(sizes, "sizes", 0)
         if self._sizes is not None and self._sizes.ndim:
             if self._sizes.ndim != 2:
-                raise ValueError(
+                raise InputError(
                     f"sizes must be one number or [files, subfiles], not {list(self._sizes.shape)}"
                 )
             as_integers(self._demands, "demands", 0, len(self._sizes) - 1)
         # Only the queues that were served have an entry: (delivery × K + user, subfile) and the bits taken.
-        self._readers = self._subfiles = self._taken = np.empty(0, np.int64)
+        none = np.empty(0, np.int64)
+        self._taken = none, none, none
 
-    def serve(self, groups: ArrayLike, offers: ArrayLike, deliveries: ArrayLike | None = None) -> Requests:
-        """Take up to `offers` bits for each user of the `groups`, [F, G] each, in the order of the codewords.
+    def serve(
+        self,
+        groups: ArrayLike,
+        offers: ArrayLike,
+        deliveries: ArrayLike | None = None,
+        subfiles: ArrayLike | None = None,
+    ) -> Requests:
+        """Take the next bits from some queues, in the order of the codewords.
 
-        One group, [G], is one codeword, and one offer serves for all. `deliveries`, [F], says which delivery
-        a codeword belongs to, where there are several.
+        Parameters
+        ----------
+        groups : array of int, [F, G] or [G]
+            The users of each codeword, counted from 0.
+        offers : array of int, [F, G], or one number
+            The most bits that each of them gets.
+        deliveries : array of int, [F], optional
+            The delivery of each codeword, where there are several.
+        subfiles : array of int, [F, G], optional
+            What each user is sent from, for shared caches or an array; −1 for nothing. By default it is the
+            subfile that just the other users of the group cache.
         """
         count, users = self._demands.shape
-        groups = self._groups(_table(groups, "groups", users - 1))
-        offers = spread(as_integers(offers, "offers", 0), groups.shape, "offers")
+        groups = _table(groups, "groups", users - 1)
+        if subfiles is None:
+            wanted = self._paper_subfiles(groups)
+        else:
+            last = self._sizes.shape[1] - 1 if self._sizes is not None and self._sizes.ndim else None
+            wanted = spread(as_integers(subfiles, "subfiles", IDLE, last), groups.shape, "subfiles")
+        offers = spread(as_integers(offers, "offers", 0), groups.shape, "offers") * (wanted != IDLE)
         given = as_integers(0 if deliveries is None else deliveries, "deliveries", 0, count - 1)
         delivery = spread(given, groups.shape[:1], "deliveries")[:, None]
-        files, subfiles = self._demands[delivery, groups], subsets.ranks_without_each(groups)
-        starts = self._advance(delivery * users + groups, subfiles, offers)
-        if self._sizes is None:
-            return Requests(groups, files, subfiles, starts, offers)
-        sizes = self._sizes[files, subfiles] if self._sizes.ndim else self._sizes
-        starts = np.minimum(starts, sizes)
-        return Requests(groups, files, subfiles, starts, np.minimum(offers, sizes - starts))
+        readers, wanted, earlier = delivery * users + groups, np.maximum(wanted, 0), len(self._taken[0])
+        joined = (np.append(*pair) for pair in zip(self._taken, (readers, wanted, offers), strict=True))
+        starts, self._taken = _earlier_offers(*joined)
+        starts = starts[earlier:].reshape(groups.shape)
+        return _clipped(
+            Requests(groups, self._demands[delivery, groups], wanted, starts, offers), self._sizes
+        )
 
-    def _groups(self, groups: Ints) -> Ints:
+    def _paper_subfiles(self, groups: Ints) -> Ints:
         users, size = self._demands.shape[1], groups.shape[1]
-        # Distinct users add up their bits without a carry.
-        members = np.uint64(1) << groups.view(np.uint64)
-        for twice in groups[np.bitwise_count(members @ np.ones(size, np.uint64)) != size][:1]:
-            raise ValueError(f"the group {twice.tolist()} holds a user twice")
+        if users > subsets.MAX_USERS:
+            raise InputError(f"over {subsets.MAX_USERS} users share their caches, so give the subfiles")
+        for twice in groups[(np.diff(np.sort(groups)) == 0).any(axis=1)][:1]:
+            raise InputError(f"the group {twice.tolist()} holds a user twice")
         if size < 1:
-            raise ValueError("groups must hold at least one user")
+            raise InputError("groups must hold at least one user")
         if self._sizes is not None and self._sizes.ndim and self._sizes.shape[1] != comb(users, size - 1):
-            raise ValueError(
+            raise InputError(
                 f"groups of {size} among {users} users need {comb(users, size - 1)} subfiles, but sizes has "
                 f"{self._sizes.shape[1]}"
             )
-        return groups
+        return subsets.ranks_without_each(groups)
 
-    def _advance(self, readers: Ints, subfiles: Ints, offers: Ints) -> Ints:
-        """For each offer, the sum of the earlier offers to its queue."""
-        if offers.size == 0:
-            return np.zeros_like(offers)
-        earlier, shape = len(self._taken), offers.shape
-        readers, subfiles, offers = (
-            np.concatenate((old, new.ravel()))
-            for old, new in ((self._readers, readers), (self._subfiles, subfiles), (self._taken, offers))
-        )
-        order = np.lexsort((subfiles, readers))
-        readers, subfiles, offers = readers[order], subfiles[order], offers[order]
-        new_queue = np.concatenate(([True], (np.diff(readers) != 0) | (np.diff(subfiles) != 0)))
-        first = np.flatnonzero(new_queue)
-        before = offers.cumsum() - offers
-        starts = np.empty_like(before)
-        starts[order] = before - before[first][new_queue.cumsum() - 1]
-        self._readers, self._subfiles = readers[first], subfiles[first]
-        self._taken = np.add.reduceat(offers, first)
-        return starts[earlier:].reshape(shape)
+
+class Backlog(NamedTuple):
+    """The bits that wait in the queues of T deliveries before anything is sent."""
+
+    sizes: Ints  # [files, subfiles]
+    demands: Ints  # [T, K]
+
+    def of(self, delivery: int, users: Ints, subfiles: Ints) -> Ints:
+        """The bits in some queues; 0 in an idle column."""
+        return self.sizes[self.demands[delivery, users], subfiles] * (subfiles != IDLE)
+
+    def by_group(self, delivery: int, groups: Groups) -> Ints:
+        """The bits that wait for each user in each group, [C, K]."""
+        table = np.zeros((len(groups.numbers), self.demands.shape[1]), np.int64)
+        np.add.at(table, (np.arange(len(table))[:, None], groups.users), self.of(delivery, *groups[:2]))
+        return table
+
+
+def serve_all(demands: Ints, sizes: Ints | None, groups: Groups, offers: Ints, deliveries: Ints) -> Requests:
+    """`Queues.serve` for all codewords of some deliveries at once, and without checks."""
+    users, subfiles = groups.users, np.maximum(groups.subfiles, 0)
+    readers, offers = deliveries[:, None] * demands.shape[1] + users, offers * (groups.subfiles != IDLE)
+    if (np.diff(deliveries) > 0).all():  # no queue is served twice
+        starts = np.zeros_like(offers)
+    else:
+        starts = _earlier_offers(readers.ravel(), subfiles.ravel(), offers.ravel())[0].reshape(users.shape)
+    return _clipped(Requests(users, demands.take(readers), subfiles, starts, offers), sizes)
+
+
+def _clipped(requests: Requests, sizes: Ints | None) -> Requests:
+    """Without the bits beyond the ends of the subfiles."""
+    if sizes is None:
+        return requests
+    ends = sizes[requests.files, requests.subfiles] if sizes.ndim else sizes
+    starts = np.minimum(requests.starts, ends)
+    return replace(requests, starts=starts, lengths=np.minimum(requests.lengths, ends - starts))
+
+
+def _earlier_offers(readers: Ints, subfiles: Ints, offers: Ints) -> tuple[Ints, tuple[Ints, Ints, Ints]]:
+    """For each offer, the sum of the earlier ones to its queue; and each queue with the sum of them all."""
+    order = np.lexsort((subfiles, readers))
+    readers, subfiles, offers = readers[order], subfiles[order], offers[order]
+    new_queue = (np.diff(readers, prepend=-1) != 0) | (np.diff(subfiles, prepend=-1) != 0)
+    first, before = np.flatnonzero(new_queue), offers.cumsum() - offers
+    starts = np.empty_like(before)
+    starts[order] = before - before[first][new_queue.cumsum() - 1]
+    return starts, (readers[first], subfiles[first], np.diff(before[first], append=offers.sum()))

@@ -7,7 +7,7 @@ import numpy as np
 from _cachelink.arrays import Bits
 from caching.download import Download
 from caching.library import Library
-from caching.placement import Placement
+from caching.placement import AnyPlacement
 from caching.queues import Queues, Requests
 
 _FRAMES = 256  # copied at a time
@@ -16,13 +16,15 @@ _FRAMES = 256  # copied at a time
 class Resend:
     """The `lost` messages, repacked as K new files: user k demands file k.
 
-    Subfile s of that file joins what the user lost of subfile s, so the same t users know it. All of this is
+    Subfile s of that file joins what the user lost of subfile s, so the same users know it. All of this is
     public, so the transmitter and each receiver build their own part of the new library.
     """
 
-    def __init__(self, placement: Placement, lost: Requests) -> None:
+    def __init__(self, placement: AnyPlacement, lost: Requests) -> None:
         self._lost = lost
-        self._packed = Queues(np.arange(placement.users)).serve(lost.users, lost.lengths)
+        self._packed = Queues(np.arange(placement.users)).serve(
+            lost.users, lost.lengths, subfiles=lost.subfiles
+        )
         self._sizes = np.zeros((placement.users, placement.subfiles), np.int64)
         np.add.at(self._sizes, (lost.users, lost.subfiles), lost.lengths)
 

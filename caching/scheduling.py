@@ -4,9 +4,9 @@
 decide ties, so that no user is favoured by its number. A group lists its strongest user first.
 """
 
-from dataclasses import dataclass
-from math import comb
-from typing import Protocol, Self
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -14,34 +14,67 @@ from _cachelink.arrays import ArrayLike, Floats, Ints, Mask
 from _cachelink.checks import as_numbers, shown, spread, whole_number
 from _cachelink.errors import InputError
 from _cachelink.jit import kernel
-from caching import subsets
+from caching.groups import IDLE, Grouping, Groups, SetGrouping
 
 
 @dataclass(frozen=True)
-class Service:
-    """S slots in the order of time: in which block, for which group and for how many channel uses."""
+class Allocation:
+    """S slots in the order of time: in which block, for which group and for how many channel uses.
+
+    Power control counts each user's rate with its weight. Without `weights`, all count alike.
+    """
 
     blocks: Ints  # [S]
-    groups: Ints  # [S, G]
+    groups: Groups
     uses: Ints  # [S]
+    weights: Floats | None = None  # [S, G]
+
+    @property
+    def users(self) -> Ints:
+        """[S, G]."""
+        return self.groups.users
+
+    def priorities(self) -> Floats | None:
+        """The `weights`, with 0 in idle columns, or None if all are 1."""
+        if not (idle := self.groups.subfiles == IDLE).any():
+            return self.weights
+        return ~idle * (1.0 if self.weights is None else self.weights)
 
     def take(self, slots: Ints | Mask) -> Self:
         """The chosen slots."""
-        return type(self)(self.blocks[slots], self.groups[slots], self.uses[slots])
+        weights = None if self.weights is None else self.weights[slots]
+        return type(self)(self.blocks[slots], self.groups.take(slots), self.uses[slots], weights)
 
 
-class Scheduler(Protocol):
-    """A rule that sees the present state alone."""
+def allocate(blocks: Ints, groups: Groups, uses: Ints | int, quality: Floats, ties: Floats) -> Allocation:
+    """Slots for these groups, each with its strongest user first."""
+    members = blocks[:, None], groups.users
+    return Allocation(blocks, groups.sorted_by(ties[members], -quality[members]), uses + 0 * blocks)
 
-    def serve(self, quality: Floats, ties: Floats) -> Service:
+
+@dataclass(frozen=True)
+class Rule(ABC):
+    """A choice among a placement's groups that sees the present state alone."""
+
+    placement: Grouping
+    block_length: int
+
+    @abstractmethod
+    def serve(self, quality: Floats, ties: Floats) -> Allocation:
         """The slots of B blocks."""
-        ...
 
 
 def strongest(quality: ArrayLike, size: int, lots: ArrayLike | None = None) -> Ints:
     """The paper's G^{t+1}(s): the `size` strongest users of each block, [..., K] to [..., size].
 
-    Without `lots`, a tie goes to the lower user.
+    Parameters
+    ----------
+    quality : array of float, [..., K]
+        Larger for a stronger channel, such as |h|².
+    size : int
+        How many users are served.
+    lots : array of float, [..., K], optional
+        Among users of equal quality, the lower lot wins. Without lots, the lower user does.
 
     >>> strongest(np.array([[0.3, 2.0, 1.1]]), 2)
     array([[1, 2]])
@@ -58,69 +91,64 @@ def _ordered_numbers(values: ArrayLike, name: str) -> Floats:
     return array.astype(np.float64, copy=False)
 
 
-@dataclass(frozen=True)
-class Opportunistic:
-    """The t + 1 strongest users get the block."""
+class Opportunistic(Rule):
+    """The strongest group gets the block: in the paper, the t + 1 strongest users."""
 
-    size: int
-    block_length: int
-
-    def serve(self, quality: Floats, ties: Floats) -> Service:
-        blocks = np.arange(len(quality))
-        return Service(blocks, strongest(quality, self.size, ties), np.full_like(blocks, self.block_length))
+    def serve(self, quality: Floats, ties: Floats) -> Allocation:
+        blocks, groups = np.arange(len(quality)), self.placement.strongest(quality, ties)
+        if isinstance(self.placement, SetGrouping):  # in the right order already
+            return Allocation(blocks, groups, np.full_like(blocks, self.block_length))
+        return allocate(blocks, groups, self.block_length, quality, ties)
 
 
 @dataclass(frozen=True)
-class Threshold:
-    """t + 1 users, drawn uniformly from those whose quality reaches the threshold. With fewer, silence."""
+class Threshold(Rule):
+    """A group drawn from the users whose quality reaches the threshold. Without one, silence."""
 
-    size: int
-    block_length: int
     threshold: float
 
-    def serve(self, quality: Floats, ties: Floats) -> Service:
+    def serve(self, quality: Floats, ties: Floats) -> Allocation:
         eligible = quality >= self.threshold
-        blocks = np.flatnonzero(eligible.sum(axis=1) >= self.size)
-        groups = strongest(eligible[blocks].astype(np.float64), self.size, ties[blocks])
-        return _ordered(Service(blocks, groups, np.full_like(blocks, self.block_length)), quality, ties)
+        groups = self.placement.strongest(eligible.astype(np.float64), ties)
+        blocks = np.flatnonzero(np.take_along_axis(eligible, groups.users, 1).all(axis=1))
+        return allocate(blocks, groups.take(blocks), self.block_length, quality, ties)
 
 
-@dataclass(frozen=True)
-class TimeSharing:
+class Random(Rule):
+    """One group in each block, whatever the state. All queues come up equally often."""
+
+    def serve(self, quality: Floats, ties: Floats) -> Allocation:
+        groups = self.placement.drawn(ties[:, 0])
+        return allocate(np.arange(len(quality)), groups, self.block_length, quality, _others(ties))
+
+
+class TimeSharing(Rule):
     """Every group gets an equal share of each block. The `ties` say which groups get the remainder."""
 
-    size: int
-    block_length: int
-
-    def serve(self, quality: Floats, ties: Floats) -> Service:
-        service = every_group(quality, ties, self.size, 0)
-        count = len(service.blocks) // max(len(quality), 1)
+    def serve(self, quality: Floats, ties: Floats) -> Allocation:
+        slots, count = every_group(self.placement, quality, ties, 0), self.placement.groups
         share, remainder = divmod(self.block_length, count)
-        turn = (ties[service.blocks, 0] * count).astype(np.int64)
-        longer = (np.arange(len(turn)) + turn) % count < remainder
-        return Service(service.blocks, service.groups, share + longer)
+        turn = (ties[slots.blocks, 0] * count).astype(np.int64)
+        return replace(slots, uses=share + ((np.arange(len(turn)) + turn) % count < remainder))
 
-    def sample(self, quality: Floats, ties: Floats) -> Service:
+    def sample(self, quality: Floats, ties: Floats) -> Allocation:
         """One of each block's slots, drawn uniformly by the first of `ties`."""
-        count = comb(quality.shape[1], self.size)
-        share, remainder = divmod(self.block_length, count)
-        groups = subsets.unrank((ties[:, 0] * count).astype(np.int64), self.size)
-        longer = (ties[:, -1] * count).astype(np.int64) < remainder
-        return _ordered(Service(np.arange(len(quality)), groups, share + longer), quality, ties)
+        share, remainder = divmod(self.block_length, self.placement.groups)
+        longer = (ties[:, -1] * self.placement.groups).astype(np.int64) < remainder
+        return allocate(
+            np.arange(len(quality)), self.placement.drawn(ties[:, 0]), share + longer, quality, ties
+        )
 
 
-def every_group(quality: Floats, ties: Floats, size: int, uses: int) -> Service:
-    """One slot for each group in each block, by block and then by rank."""
-    groups = subsets.all_sets(quality.shape[1], size)
-    blocks = np.repeat(np.arange(len(quality)), len(groups))
-    service = Service(blocks, np.tile(groups, (len(quality), 1)), np.full_like(blocks, uses))
-    return _ordered(service, quality, ties)
+def every_group(placement: Grouping, quality: Floats, ties: Floats, uses: int) -> Allocation:
+    """One slot for each listed group in each block, by block and then by number."""
+    blocks, group = np.divmod(np.arange(len(quality) * placement.groups), placement.groups)
+    return allocate(blocks, placement.listed().take(group), uses, quality, ties)
 
 
-def _ordered(service: Service, quality: Floats, ties: Floats) -> Service:
-    members = service.blocks[:, None], service.groups
-    order = strongest(quality[members], service.groups.shape[1], ties[members])
-    return Service(service.blocks, np.take_along_axis(service.groups, order, 1), service.uses)
+def _others(ties: Floats) -> Floats:
+    """Ties that favour nobody, although the first has already chosen the group."""
+    return ties * 2.0**26 % 1
 
 
 @kernel
@@ -129,7 +157,7 @@ def max_weight(offers: Ints, groups: Ints, backlog: Ints) -> Ints:
 
     `offers` and `groups`, [B, C, G], are what each of the C groups could carry in each block, and to whom.
     `backlog`, [C, K], holds the bits that wait for each user in each group, and is drawn down. The result,
-    [B], is the group's rank, or -1 where no group would get a bit.
+    [B], is the group's number, or -1 where no group would get a bit.
     """
     chosen = np.full(len(offers), -1)
     for block in range(len(offers)):

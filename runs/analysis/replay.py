@@ -9,12 +9,11 @@ import numpy as np
 from _cachelink.arrays import Bits, Symbols
 from _cachelink.checks import whole_number
 from _cachelink.errors import InputError
-from caching import subsets
 from phy.slots import GaussianSlots
 from phy.transmit import energy
 from runs.analysis.results import Failure, Results, load
 from runs.link.link import build_link
-from runs.link.replay import Codeword, replay_block
+from runs.link.replay import ReplayedCodeword, replay_block
 
 _SHOWN_BITS, _SHOWN_SYMBOLS = 48, 3
 
@@ -24,7 +23,7 @@ class Replay:
     """The codewords that begin in a failed block. `str` of it tells each stage."""
 
     heading: str
-    codewords: list[Codeword]
+    codewords: list[ReplayedCodeword]
 
     def __str__(self) -> str:
         stages = (f"{stage:<12}{text}" for codeword in self.codewords for stage, text in _stages(codeword))
@@ -74,29 +73,33 @@ def _choose_row(results: Results, row: int | None) -> int:
     return failed[0] if row is None else row - 1
 
 
-def _stages(word: Codeword) -> Iterator[tuple[str, str]]:
+def _stages(word: ReplayedCodeword) -> Iterator[tuple[str, str]]:
     """Users and their subsets count from 1 here."""
-    frames, requests, sent = word.plan.frames, word.plan.requests, word.transmission
+    frames, requests, first = word.plan.frames, word.plan.requests, word.receptions[0]
     slots, users, lengths = frames.slots, requests.users[0], requests.lengths[0]
     uses, gaussian = slots.uses.sum(), isinstance(slots, GaussianSlots)
     yield "", ""
     gains = ", ".join(f"{gain:.4g}" for gain in word.states)
     yield "state", f"|h|^2 = {gains}" if gaussian else f"number {int(word.states[0]) + 1}"
-    yield "group", f"users {_listed(users)}; {uses} channel uses in {len(slots.uses)} slot(s)"
+    yield (
+        "group",
+        f"users {_listed(np.array(list(dict.fromkeys(users))))}; {uses} channel uses in {len(slots.uses)} slot(s)",
+    )
     if isinstance(slots, GaussianSlots):
         yield "power", f"{np.average(slots.power, weights=slots.uses):.4g}"
     information = slots.uses @ word.plan.true_slots.information()
     for j, user in enumerate(users):
-        subset = _listed(subsets.unrank(requests.subfiles[0, j], len(users) - 1))
+        if user in users[:j]:  # an idle column
+            continue
         yield (
             "message" if j == 0 else "",
             f"user {user + 1}: {lengths[j]} bits (mutual information {information[j]:.1f}) from bit "
-            f"{requests.starts[0, j]} of subfile {{{subset}}}",
+            f"{requests.starts[0, j]} of subfile {word.subfiles[j]}",
         )
-    yield "payload", _bits(sent.messages.xor[0])
-    yield "code", sent.codebooks.describe(0)
-    spent = f"; mean power {energy(slots, sent.symbols) / uses:.4g}" if gaussian else ""
-    yield "codeword", _symbols(sent.symbols) + spent
+    yield "payload", _bits(first.sent.xor[0])
+    yield "code", first.codebooks.describe(0)
+    spent = f"; mean power {energy(slots, first.symbols) / uses:.4g}" if gaussian else ""
+    yield "codeword", _symbols(first.symbols) + spent
     for j in np.flatnonzero(lengths).tolist():
         reception, wrong = word.receptions[j], word.bit_errors[j]
         decoded, iterations = reception.decoded.bits[0, : lengths[j]], reception.decoded.iterations[0]
@@ -107,7 +110,7 @@ def _stages(word: Codeword) -> Iterator[tuple[str, str]]:
             yield "", f"SNR      {true:.4g}; sized for {planned:.4g}; decoded as {estimated:.4g}"
         yield "", f"cached   {_bits(reception.side_information.xor[0])}"
         yield "", f"decoded  {_bits(decoded)}" + (f" after {iterations} iterations" if iterations else "")
-        yield "", f"sent     {_bits(sent.messages.parts[0, j, : lengths[j]])}"
+        yield "", f"sent     {_bits(first.sent.parts[0, j, : lengths[j]])}"
         yield "", f"FAILED: {wrong} of {lengths[j]} bits are wrong" if wrong else "correct"
 
 

@@ -17,6 +17,10 @@ class CountedQueue(NamedTuple):
     user: int
     group: list[int]
     scale: float  # the bits of a file for each bit that these queues get
+    expected: float | None = (
+        None  # the file rate that they would sustain in all the channel time, by the survey
+    )
+    error: float = 0.0  # the standard error of that
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,13 @@ class PhaseFacts:
     t: int
     first_queue: int  # the place of its `queues` in `Tally.queue_credit`
     queues: tuple[CountedQueue, ...]
+    cached: float | None = None  # the share of this part that a cache holds, if that is not t/K
+    file_share: float = 1.0  # below 1, the parts of a file have fixed shares
+    time_share: float = 1.0
+    rivals: bool = (
+        False  # one user's queues compete for the same blocks, so their counts do not rise together
+    )
+    by_user: bool = True  # the slowest queue of every kind of user is counted
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,7 @@ class LinkFacts:
     user_kinds: tuple[int, ...] = ()  # users of one kind have the same statistics
     phases: tuple[PhaseFacts, ...] = ()
     common_rate: float = 0.0  # of the part of each file that every cache holds
+    subfiles: int | None = None  # of a file
     memory_per_file: float | None = None  # M/D, where whole files fix it
 
     # The states that a computed or weighted run may not have drawn. Each of the `independent` parts of a

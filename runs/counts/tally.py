@@ -68,11 +68,13 @@ class Tally:
     arrived: Floats  # [K + 1] correctly decoded bits, also without whole files
     delay: Floats  # [K + 1] Σ over those bits of the channel uses until they were decoded
     blocks_needed: int  # Σ over trials of the blocks up to the last one that carried a bit
+    elapsed: int  # the same, but a delivery that is unfinished counts all its blocks
+    elapsed_squared: float
     recovered: Floats  # [TIME_BINS] `arrived` of all users by time: bin i ends at (i + 1)/TIME_BINS of n
     iterations: Floats  # [K + 1] of the decoder
     osd_skipped: Floats  # [K + 1] decodes whose word is too long for the OSD order
     errors_margin: Floats  # [K + 1] the standard error of `errors` that more trials do not shrink
-    # The credit of each kind of queue in the link's notes, as if all queues were like it, and its squares.
+    # The credit of each kind of queue in the link's facts, as if all queues were like it, and its squares.
     queue_credit: Floats  # [QUEUE_KINDS]
     queue_credit_squared: Floats  # [QUEUE_KINDS]
 

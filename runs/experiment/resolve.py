@@ -1,7 +1,6 @@
 """From one value for some keys to a `Point`: defaults that follow other keys, and checks across keys."""
 
 from collections import defaultdict
-from math import comb
 from typing import Any
 
 from _cachelink.errors import InputError
@@ -37,19 +36,25 @@ def resolve(given: dict[str, Any]) -> Point:
     }
     listed = {f"{table}.{key}": value for table, section in sections.items() for key, value in section}
     active = {key: value for key, value in listed.items() if value is not None and applies(key, listed)}
+    if active["network.placement"] == DEFAULTS["network.placement"]:
+        del active["network.placement"]  # released points have no such key, and keep their hashes
+    if "network.file_bits" in active:
+        active.pop("delivery.load", None)
     point = Point.model_construct(**sections, values=active, parts=tuple(used))
     for part in used:
         part.check(point)
     _check_trial(point)
+    _check_files(point, given)
     _check_sizes(point)
     return point
 
 
 def listed_users(values: dict[str, Any]) -> int:
     """K where it is not given: whatever lists the users also counts them."""
-    channel = parts.find("channel", complete := {**DEFAULTS, **values})
-    if channel and (users := channel.users(complete)):
-        return users
+    complete = {**DEFAULTS, **values}
+    for part in (parts.find("placement", complete), parts.find("channel", complete)):
+        if part and (users := part.users(complete)):
+            return users
     states = values.get("channel.states")
     lists = [states and states[0].transitions]
     lists += [values.get(key) for key in ("channel.gains", "channel.mean_gains", "network.demands")]
@@ -63,17 +68,6 @@ def _fill_network(values: dict[str, Any], given: dict[str, Any]) -> None:
         values["network.files"] = max(users, *demands or [1])
     files = values["network.files"]
 
-    if values["network.memory_per_file"] is not None:
-        if users > limits.SHARING_USERS:
-            raise InputError(
-                f"network.memory_per_file takes at most {limits.SHARING_USERS} users, not "
-                f"network.users = {users}; give network.t"
-            )
-    elif values["network.t"] is None:
-        values["network.t"] = users - 1
-    elif values["network.t"] >= users:
-        raise InputError(f"network.t = {values['network.t']} must be below network.users = {users}")
-
     if demands is None:
         values["network.demands"] = tuple(user % files + 1 for user in range(users))
     elif len(demands) != users:
@@ -84,17 +78,29 @@ def _fill_network(values: dict[str, Any], given: dict[str, Any]) -> None:
 
 def _check_sizes(point: Point) -> None:
     users, delivery = point.network.users, point.delivery
-    for t in point.network.ts:
-        if delivery.blocks and (subfiles := comb(users, point.group_size(t) - 1)) > limits.SUBFILES:
+    for tier in point.tiers if delivery.blocks else ():
+        if (subfiles := tier.placement.subfiles) > limits.SUBFILES:
             raise InputError(
-                f"network.users = {users} and network.t = {t} give {subfiles:,} subfiles, and "
-                f"delivery.blocks takes at most {limits.SUBFILES:,}"
+                f"{point.network_keys()} give {subfiles:,} subfiles, and delivery.blocks takes at most "
+                f"{limits.SUBFILES:,}; shared caches (network.caches) need fewer"
             )
     if (blocks := point.blocks_per_trial) * users > limits.TRIAL_SLOTS:
         raise InputError(
             f"{point.trial_key} = {blocks:,} is too many: blocks × users must be at most "
             f"{limits.TRIAL_SLOTS:,}"
         )
+
+
+def _check_files(point: Point, given: dict[str, Any]) -> None:
+    if (bits := point.network.file_bits) is None:
+        return
+    if not point.delivery.blocks:
+        raise InputError(f"network.file_bits = {bits} needs delivery.blocks, the deadline of a delivery")
+    for key in ("network.memory_per_file", "delivery.load"):
+        if given.get(key, DEFAULTS[key]) != DEFAULTS[key]:
+            raise InputError(
+                f"network.file_bits = {bits} does not go with {key}, which also sets the file size"
+            )
 
 
 def _check_trial(point: Point) -> None:

@@ -53,19 +53,20 @@ def choose(
     """The code that runs, and the trials of a batch. Both depend on the point alone."""
     longest = longest_word = largest_payload = decodes = 0
     slots = uses = bits = searched = 0.0  # of a trial
-    for sample in samples:
+    for phase, sample in zip(phases, samples, strict=True):
         if frames := sample.frames:
+            trials = sample.trials / _presence(point, phase)
             lengths, served = np.diff(frames.first_symbol()), frames.bits > 0
             longest, longest_word = max(longest, frames.bits.max()), max(longest_word, lengths.max())
             largest_payload = max(largest_payload, frames.bits.max() * frames.bits.shape[1])
-            decodes += served.sum() / sample.trials
-            slots += len(frames.slots.uses) * frames.bits.shape[1] / sample.trials
-            uses += (served * lengths[:, None]).sum() / sample.trials
-            bits += frames.bits.sum() / sample.trials
-            searched += (served * 2.0 ** np.minimum(frames.bits, 64) * lengths[:, None]).sum() / sample.trials
+            decodes += served.sum() / trials
+            slots += len(frames.slots.uses) * frames.bits.shape[1] / trials
+            uses += (served * lengths[:, None]).sum() / trials
+            bits += frames.bits.sum() / trials
+            searched += (served * 2.0 ** np.minimum(frames.bits, 64) * lengths[:, None]).sum() / trials
 
     draws = point.network.users * sum(
-        len(phase.blocks) * phase.transmitter.scheduler.groups_weighed(phase.transmitter.placement)
+        len(phase.blocks) * phase.transmitter.scheduler.groups_weighed * _presence(point, phase)
         for phase in phases
     )
     shares = [slots / _BATCH_SLOTS, draws / _BATCH_DRAWS, 1 / _BATCH_SLOTS]
@@ -95,6 +96,11 @@ def choose(
     return code, max(int(1 / max(shares) / point.part("code").cost), 1)
 
 
+def _presence(point: Point, phase: Phase) -> float:
+    """The share of the trials that a phase is taken to run in. Both phases of memory sharing count in full."""
+    return 1.0 if phase.files or phase.tier.share == 1 else phase.shares[1] - phase.shares[0]
+
+
 def _search(point: Point, code: Decoders, phases: list[Phase], longest: int) -> Code:
     if longest > code.longest:
         raise InputError(
@@ -112,16 +118,21 @@ def _search(point: Point, code: Decoders, phases: list[Phase], longest: int) -> 
 def _stored_bits(point: Point, phase: Phase) -> int:
     """The library, the caches and the downloads of one delivery; a subfile's index takes 16 bytes a copy."""
     placement, files = phase.transmitter.placement, len(set(point.network.demands or ()))
-    if phase.subfile_bits is None:
+    if phase.files is None:
         return 0
-    copies, indexes = files * (1 + placement.t) + placement.users, (files + 1) * (placement.users + 1)
-    return placement.subfiles * (phase.subfile_bits * copies + 128 * indexes)
+    copies = files * (1 + round(placement.cached_share * placement.contents)) + placement.users
+    indexes = files * (placement.contents + 1) + placement.users + 1
+    return phase.files.bits * copies + 128 * placement.subfiles * indexes
 
 
 def _check_sizes(point: Point, word_uses: int, payload_bits: int, stored_bits: int) -> None:
     keys = f"channel.block_length = {point.channel.block_length:,}"
     for key, value in point.settings().items():
-        keys += f" and {key} = {value}" if key in (point.trial_key, "delivery.span", "rate.bits") else ""
+        keys += (
+            f" and {key} = {value}"
+            if key in (point.trial_key, "delivery.span", "rate.bits", "network.file_bits")
+            else ""
+        )
     for size, limit, what in (
         (word_uses, limits.CODEWORD_USES, "channel uses in a codeword"),
         (payload_bits, limits.MESSAGE_BITS, "bits in the messages of a codeword"),

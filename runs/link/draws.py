@@ -5,6 +5,7 @@ Each stream is keyed by (seed, point, batch, trial, block, purpose), so any tria
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,8 @@ from numpy.typing import NDArray
 from _cachelink.arrays import Floats, Ints, Keys
 from phy.fading import coefficients
 from phy.noise import derive
+
+_APART = 1 << 24  # places between the parts of the survey
 
 
 class Purpose(IntEnum):
@@ -28,6 +31,7 @@ class Purpose(IntEnum):
     RARE = 7
     TWIN = 8
     TUNING = 9
+    PLACEMENT = 10
     FEEDBACK = 20
     PILOTS = 21
     FIRST_ROW = 22
@@ -73,16 +77,25 @@ class Draws:
         return cls(keys, quantiles, phases, ties, trials, blocks)
 
     @classmethod
-    def survey(cls, blocks: int, users: int) -> Self:
+    def survey(cls, blocks: int, users: int, part: int = 0) -> Self:
         """A fixed, evenly spread sample, from which the transmitter learns the channel's statistics.
 
         The quantiles are the Kronecker sequence of the primes' square roots. They are shuffled, so that
         neighbouring blocks are as unrelated as real ones. The first of `ties` is the place in that sequence,
-        so the blocks with any range of it are evenly spread too.
+        so the blocks with any range of it are evenly spread too. Each `part` is another such sample.
         """
-        primes = [n for n in range(2, 312) if all(n % divisor for divisor in range(2, n))][:users]
-        draws = cls.of(np.zeros(1, np.uint64), np.arange(blocks), users)
+        draws = cls.of(np.full(1, part, np.uint64), np.arange(blocks), users)
         places = np.argsort(draws.keys) + 0.5
-        quantiles = np.outer(places, np.sqrt(primes)).astype(np.float64) % 1
+        quantiles = np.outer(places + part * _APART, np.sqrt(_primes(users))).astype(np.float64) % 1
         draws.ties[:, 0] = places / blocks
         return cls(draws.keys, quantiles, draws.phases, draws.ties, draws.trials, draws.blocks, surveyed=True)
+
+
+@cache
+def _primes(count: int) -> list[int]:
+    found, number = [2], 3
+    while len(found) < count:
+        if all(number % prime for prime in found[:30]):  # these suffice below 16,000
+            found.append(number)
+        number += 2
+    return found

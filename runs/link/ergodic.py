@@ -1,19 +1,19 @@
 """Ergodic delivery: codewords over many blocks."""
 
 from dataclasses import dataclass, replace
-from math import comb
 from typing import Self
 
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints
-from caching import subsets
-from caching.scheduling import Service
+from caching.groups import IDLE
+from caching.scheduling import Allocation
 from coding.csit import Csit, FutureSlots
 from coding.rates import RateRule
 from phy.slots import Slots
 from runs.link.schemes import Codewords
 
+_ALL = 1 << 40  # more bits than any queue holds
 _SAMPLE = 512  # quantiles that stand for a user's later slots
 
 
@@ -46,14 +46,20 @@ class Ergodic:
     def window(self, blocks: int) -> int:
         return min(self.span or blocks, blocks)
 
-    def arrange(self, service: Service) -> Service:
-        return replace(service, groups=np.sort(service.groups))
+    def arrange(self, allocation: Allocation) -> Allocation:
+        weights = allocation.weights
+        if weights is not None:
+            order = np.lexsort((allocation.users, allocation.groups.subfiles == IDLE))
+            weights = np.take_along_axis(weights, order, 1)
+        return replace(allocation, groups=allocation.groups.sorted_by(allocation.users), weights=weights)
 
-    def fitted(self, service: Service, slots: Slots, *, blocks: float, users: int, symmetric: bool) -> Self:
-        count, size = service.groups.shape
+    def fitted(
+        self, allocation: Allocation, slots: Slots, *, blocks: float, groups: int, symmetric: bool
+    ) -> Self:
+        count, size = allocation.users.shape
         if count == 0:
             return self
-        groups, information = comb(users, size), slots.information()
+        information = slots.information()
 
         def sample(rows: Ints, columns: Ints) -> Slots:
             order = np.argsort(information[rows, columns], kind="stable")
@@ -64,7 +70,7 @@ class Ergodic:
         kind = np.zeros((1 if symmetric else groups, size), np.int64)
         probability = np.array([count / blocks / groups])
         if not symmetric:
-            ranks = subsets.rank(service.groups)
+            ranks = allocation.groups.numbers
             probability = np.minimum(np.bincount(ranks, minlength=groups) / blocks, 1)
             for group in np.unique(ranks):
                 rows = np.flatnonzero(ranks == group)
@@ -72,26 +78,26 @@ class Ergodic:
                 samples += [sample(rows, np.full_like(rows, column)) for column in range(size)]
         return replace(self, statistics=_Statistics(probability, tuple(samples), kind))
 
-    def codewords(self, service: Service, slots: Slots, blocks: int) -> Codewords:
-        ranks = subsets.rank(service.groups)
-        opened = service.blocks - service.blocks % blocks % self.window(blocks)
+    def codewords(self, allocation: Allocation, slots: Slots, blocks: int) -> Codewords:
+        ranks = allocation.groups.numbers
+        opened = allocation.blocks - allocation.blocks % blocks % self.window(blocks)
         order = np.lexsort((ranks, opened))
         new = (np.diff(opened[order], prepend=-1) != 0) | (np.diff(ranks[order], prepend=-1) != 0)
-        first = self.openings(service.take(order[new]), slots.take(order[new]), blocks)
+        first = self.openings(allocation.take(order[new]), slots.take(order[new]), blocks)
         first_slot = np.append(np.flatnonzero(new), len(order))
-        return Codewords(service.take(order), slots.take(order), first_slot, first.csit, first.decoded_in)
+        return Codewords(allocation.take(order), slots.take(order), first_slot, first.csit, first.decoded_in)
 
-    def openings(self, service: Service, slots: Slots, blocks: int) -> Codewords:
-        window, block = self.window(blocks), service.blocks % blocks
+    def openings(self, allocation: Allocation, slots: Slots, blocks: int) -> Codewords:
+        window, block = self.window(blocks), allocation.blocks % blocks
         last_block, later = np.minimum(block // window * window + window, blocks) - 1, None
         if known := self.statistics:
-            group = np.minimum(subsets.rank(service.groups), len(known.probability) - 1)
+            group = np.minimum(allocation.groups.numbers, len(known.probability) - 1)
             later = FutureSlots(
                 last_block - block, known.probability[group], known.samples, known.kind[group]
             )
-        return Codewords(service, slots, np.arange(len(block) + 1), Csit(slots, later), last_block)
+        return Codewords(allocation, slots, np.arange(len(block) + 1), Csit(slots, later), last_block)
 
-    def offers(self, rule: RateRule, words: Codewords, subfile_bits: int | None) -> Ints:
-        if self.whole_queues and subfile_bits is not None:
-            return np.full_like(words.first.groups, subfile_bits)
+    def offers(self, rule: RateRule, words: Codewords, *, whole_files: bool) -> Ints:
+        if self.whole_queues and whole_files:
+            return np.full_like(words.first.users, _ALL)
         return rule.bits(words.csit, equal=True)

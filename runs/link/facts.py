@@ -12,7 +12,7 @@ from runs.link.phases import Phase
 from runs.link.rare.states import RareStates
 from runs.link.rare.unfinished import unfinished_bound
 from runs.link.survey import FEWEST_SLOTS
-from runs.link.target.back_off import scaled
+from runs.link.target.rules import scaled
 from runs.settings.point import Point
 
 WARNED = ("no bit is sent", "the water level")  # a run also warns of these at once
@@ -31,6 +31,7 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
                 f"the water level is rough: the transmitter is on in only {transmitter.surveyed_slots} of "
                 f"{transmitter.survey_blocks:,} sampled blocks, so compare mean_power with channel.power"
             )
+    found += dict.fromkeys(text for phase in phases for text in phase.transmitter.scheduler.caveats)
     first = phases[0].transmitter
     if first.kinds.any() and first.placement.groups > 1 and not first.scheduler.follows_state:
         found.append(
@@ -66,15 +67,35 @@ def with_queues(facts: LinkFacts, point: Point, phases: list[Phase], common_rate
     """Add whose bits `Tally.queue_credit` counts, and what the caches hold."""
     described = []
     for phase in phases:
-        own = phase.queues
-        columns = own.users + 1, np.sort(own.groups) + 1, phase.queue_scales
-        queues = tuple(map(CountedQueue, *(column.tolist() for column in columns)))
-        described.append(PhaseFacts(phase.t, phase.first_queue, queues))
+        own, sender = phase.queues, phase.transmitter
+        pairs = zip(own.users.tolist(), own.subfiles.tolist(), strict=True)
+        groups = [[each + 1 for each in sender.placement.partners(*pair)] for pair in pairs]
+        to_rate = phase.pieces / sender.block_length
+        columns = own.users + 1, phase.queue_scales, own.carried * to_rate, own.errors * to_rate
+        users, *numbers = (column.tolist() for column in columns)
+        independent = point.blocks_per_trial == 1 or (
+            sender.channel.explained and sender.scheduler.memoryless
+        )
+        described.append(
+            PhaseFacts(
+                phase.tier.t,
+                phase.first_queue,
+                tuple(map(CountedQueue, users, groups, *numbers)),
+                cached=float(phase.tier.cached),
+                file_share=phase.tier.share,
+                time_share=phase.shares[1] - phase.shares[0],
+                rivals=independent and phase.slots_per_block == 1,
+                by_user=len(np.unique(sender.kinds[own.users])) > sender.kinds.max(),
+            )
+        )
     kinds = tuple(phases[0].transmitter.kinds.tolist())
-    facts = replace(facts, user_kinds=kinds, phases=tuple(described), common_rate=common_rate)
-    if not point.delivery.blocks:
+    subfiles = sum(phase.tier.subfiles for phase in phases) + (common_rate > 0)
+    facts = replace(
+        facts, user_kinds=kinds, phases=tuple(described), common_rate=common_rate, subfiles=subfiles
+    )
+    if not point.delivery.blocks or point.network.file_bits:
         return facts
-    cached = sum(phase.file_bits * phase.t for phase in phases) / point.network.users
+    cached = sum(phase.file_bits * float(phase.tier.cached) for phase in phases)
     uses = point.delivery.blocks * point.channel.block_length
     return replace(facts, memory_per_file=cached / uses + common_rate)
 
@@ -95,7 +116,7 @@ def with_unseen(
     if not (explained and len(known) == len(phases) and (facts.method == "ensemble" or fades)):
         return facts
     enough = max(
-        math.ceil(each.enough / count / (phase.shares[1] - phase.shares[0]))
+        math.ceil(each.enough / count / (1.0 if phase.files else phase.shares[1] - phase.shares[0]))
         for each, count, phase in zip(known, windows, phases, strict=True)
     )
     beyond = max(each.beyond * phase.window for each, phase in zip(known, phases, strict=True))

@@ -4,11 +4,12 @@ import copy
 import json
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
-from _cachelink.arrays import Keys
 from _cachelink.errors import InputError
 from coding.frames import Frames
 from coding.protocols import Ensemble
@@ -16,9 +17,11 @@ from phy.noise import derive
 from runs.counts.facts import LinkFacts, Tuning
 from runs.counts.tally import BatchResult
 from runs.link import codes, facts
+from runs.link.chain import plan_blocks
+from runs.link.deliveries import FileErrors
 from runs.link.draws import trial_keys
 from runs.link.methods import build_method, count
-from runs.link.phases import Phase, Trials, build_phases
+from runs.link.phases import Phase, build_phases
 from runs.link.rare.sampler import rare_states
 from runs.link.rare.states import RareStates
 from runs.link.survey import build_transmitter
@@ -26,6 +29,7 @@ from runs.settings.caches import per_point
 from runs.settings.point import Point
 
 _COMMON = 0.1  # errors above this rate need no weighting, which would only add noise to them
+_SAMPLE_DRAWS = 1 << 20  # blocks × users of a sample of codewords, at most
 _TRIAL_RUN = 2048  # blocks that show whether they are
 
 
@@ -39,7 +43,7 @@ class Link:
         self.point, self.blocks_per_trial = point, point.blocks_per_trial
         built = point.part("code").build(point)
         self.model = codes.rate_model(built)
-        transmitters = {t: build_transmitter(point, t, self.model, tuning) for t in point.network.ts}
+        transmitters = [build_transmitter(point, tier, self.model, tuning) for tier in point.tiers]
         self.phases, self._common_rate = build_phases(point, transmitters)
         samples = [self._sample(phase, 4096) for phase in self.phases]
         self.code, self.trials_per_batch = codes.choose(point, built, self.phases, samples)
@@ -57,9 +61,15 @@ class Link:
         """The counts of one batch, or of its first `trials`."""
         size = self.trials_per_batch if trials is None else trials
         keys = trial_keys(seed, self.point.key, batch, np.arange(size))
-        counter = count(self.point, self.phases, self._methods, keys, trace=trace)
-        counter.credit += self._common_rate * self.blocks_per_trial * self.point.channel.block_length
-        return counter.result(simulated=self.method != "ensemble", weighted_files=self._weighted_files)
+        counts = count(self.point, self.phases, self._methods, keys, trace=trace)
+        length, simulated = self.point.channel.block_length, self.method != "ensemble"
+        counts.traffic.credit += self._common_rate * self.blocks_per_trial * length
+        source: FileErrors = "weighted" if self._weighted_files else "compared" if simulated else "computed"
+        result = counts.result(source, replayable=simulated)
+        if self.point.network.file_bits is None:
+            return result
+        # Such a delivery ends when its files have been sent.
+        return replace(result, tally=replace(result.tally, channel_uses=result.tally.elapsed * length))
 
     def computing(self, code: Ensemble) -> Self:
         """This link, with the same states, message sizes and weights, but other computed errors."""
@@ -74,14 +84,10 @@ class Link:
             other.facts = other._facts(())
         return other
 
-    def trials(self, phase: Phase, keys: Keys) -> Trials:
-        """The states, files and demands of the trials with these keys."""
-        return phase.trials(keys, self.point.network.demands or ())
-
     def sample_frames(self, blocks: int) -> Frames:
         """The states and payload sizes of about this many blocks, always the same ones."""
         if len(self.phases) > 1:
-            raise InputError("network.memory_per_file mixes two group sizes, which have no common sample")
+            raise InputError("these files are split among several group sizes, which have no common sample")
         frames = self._sample(self.phases[0], blocks).frames
         if frames is None:
             raise InputError("nothing is sent at this point")
@@ -93,9 +99,13 @@ class Link:
         return facts.with_unseen(known, self.point, self.phases, self._states, self._weighted_files)
 
     def _sample(self, phase: Phase, blocks: int) -> codes.Sample:
-        slots = len(phase.blocks) * phase.transmitter.scheduler.groups_weighed(phase.transmitter.placement)
-        trials = max(min(blocks // len(phase.blocks), 16 * blocks // slots), 1)
-        plan = self.trials(phase, derive(0, np.arange(trials))).plan()
+        weighed = len(phase.blocks) * phase.transmitter.scheduler.groups_weighed
+        trials = max(min(blocks // len(phase.blocks), 16 * blocks // weighed), 1)
+        trials = max(min(trials, _SAMPLE_DRAWS // len(phase.blocks) // self.point.network.users), 1)
+        drawn = replace(phase, shares=(0.0, 1.0)).trials(
+            derive(0, np.arange(trials)), self.point.network.demands or ()
+        )
+        plan = drawn and plan_blocks(drawn)
         return codes.Sample(trials, plan.frames if plan else None)
 
     def _choose_methods(self) -> None:
@@ -112,8 +122,8 @@ class Link:
             for each, states in zip(self.phases, self._states, strict=True)
         ):
             trials = min(max(_TRIAL_RUN // self.blocks_per_trial, 1), self.trials_per_batch)
-            counter = count(point, self.phases, self._methods, derive(1, np.arange(trials)))
-            tally = counter.result(simulated=False, weighted_files=True).tally
+            counts = count(point, self.phases, self._methods, derive(1, np.arange(trials)))
+            tally = counts.result("weighted", replayable=False).tally
             if computed and tally.errors[-1] > _COMMON * tally.decodes[-1]:
                 self._use([None] * len(self.phases))
             elif point.delivery.blocks and tally.misdecoded[-1] < 2 * _COMMON * trials:
@@ -137,6 +147,8 @@ def _check_weighting(point: Point, phases: list[Phase], states: list[RareStates 
         each and (each.enough or phase.window > 1) for each, phase in zip(states, phases, strict=True)
     ):
         keys = (
+            "network.caches",
+            "network.placement",
             "channel.model",
             "channel.correlation",
             "channel.csit",

@@ -1,48 +1,109 @@
 """How a phase's errors are found: counted or computed, with the rare states weighted or not."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Protocol
 
-from _cachelink.arrays import Ints, Keys
-from caching.library import EndlessLibrary
+import numpy as np
+
+from _cachelink.arrays import Keys
+from caching.download import Download
+from caching.library import EndlessLibrary, Library, Store, fill_caches
 from coding.protocols import Code, Ensemble
-from runs.link.computation import Computation
-from runs.link.counting import Counter
+from phy.slots import GaussianSlots
+from phy.transmit import energy
+from runs.link.chain import bit_errors, carry, plan_blocks
+from runs.link.counting import Batch
 from runs.link.phases import Phase, Trials
+from runs.link.plan import Outcome, Plan
 from runs.link.rare.sampler import Sampler
 from runs.link.rare.states import RareStates
-from runs.link.simulation import Simulation
 from runs.settings.point import Point
 
+Method = Callable[[Trials, Batch], None]  # runs the trials, and adds them to the batch
 
-class Method(Protocol):
-    """A way to find the errors of trials."""
-
-    def count(self, trials: Trials, chosen: Ints, counter: Counter) -> None:
-        """Run the trials, which are the `chosen` ones of the counter's batch."""
-        ...
+# Freeing one large block makes glibc keep such blocks from then on. Otherwise it returns each piece's arrays
+# to the system, and mapping them again takes a tenth of the link's time.
+np.empty(31 << 20, np.uint8)
 
 
 def build_method(code: Code | Ensemble, phase: Phase, states: RareStates | None) -> Method:
     """With `states`, the method is weighted wherever a state or a span can be rare."""
-    plain = Computation(code) if isinstance(code, Ensemble) else Simulation(code)
     if states is None or not (states.enough or phase.window > 1):
-        return plain
-    if isinstance(plain, Computation):
-        return Sampler(phase, states, plain.outcome, computed=True)
+        return partial(_compute, code) if isinstance(code, Ensemble) else partial(_simulate, code)
+    if isinstance(code, Ensemble):
+        return Sampler(phase, states, partial(computed, code), computed=True).count
     library = EndlessLibrary(phase.transmitter.placement)
-    return Sampler(phase, states, partial(plain.outcome, library=library), computed=False)
+    decode = partial(simulated, code, library=library, caches=fill_caches(library))
+    return Sampler(phase, states, decode, computed=False).count
 
 
 def count(
     point: Point, phases: Sequence[Phase], methods: Sequence[Method], keys: Keys, *, trace: bool = False
-) -> Counter:
+) -> Batch:
     """Run the trials with these keys through all phases."""
-    blocks = point.blocks_per_trial if phases[0].subfile_bits else len(phases[0].blocks)
-    counter = Counter(len(keys), blocks, point.channel.block_length, point.network.users, trace=trace)
+    whole_files = phases[0].files is not None
+    blocks = point.blocks_per_trial if whole_files else len(phases[0].blocks)
+    sizes = len(keys), blocks, point.channel.block_length, point.network.users
+    batch = Batch(*sizes, whole_files=whole_files, trace=trace)
     for phase, method in zip(phases, methods, strict=True):
-        counter.missing += (phase.subfile_bits or 0) * phase.transmitter.placement.missing_subfiles
-        if len(chosen := phase.takes_part(keys)):
-            method.count(phase.trials(keys[chosen], point.network.demands or ()), chosen, counter)
-    return counter
+        if trials := phase.trials(keys, point.network.demands or ()):
+            if batch.deliveries:
+                if phase.turn:
+                    trials = replace(trials, start=batch.deliveries.elapsed(batch.traffic.bits))
+                batch.deliveries.missing += trials.missing()
+            method(trials, batch)
+    return batch
+
+
+def simulated(
+    code: Code, plan: Plan, library: Store, caches: Sequence[Store], downloads: Sequence[Download] = ()
+) -> Outcome:
+    """Send and decode the plan's codewords, and count the errors. The `downloads` get the decoded bits."""
+    shape, spent = plan.frames.bits.shape, 0.0
+    wrong, iterations, skipped = np.empty(shape), np.empty(shape, np.int64), None
+    for frames, piece in plan.pieces():
+        for reception in carry(code, piece, library, caches):
+            decoded, position = reception.decoded, reception.position
+            for user in np.unique(piece.requests.users[:, position]).tolist() if downloads else ():
+                downloads[user].store(piece.requests, position, decoded.bits)
+            wrong[frames, position] = bit_errors(piece, reception)
+            iterations[frames, position] = decoded.iterations
+            if decoded.osd_skipped is not None:
+                skipped = np.zeros(shape, bool) if skipped is None else skipped
+                skipped[frames, position] = decoded.osd_skipped
+        spent += energy(piece.frames.slots, reception.symbols)
+    return Outcome(np.sign(wrong), wrong, iterations, spent, osd_skipped=skipped)
+
+
+def computed(code: Ensemble, plan: Plan) -> Outcome:
+    """The probabilities that the plan's decodes fail, given their states."""
+    frames, slots = plan.frames, plan.frames.slots
+    errors = code.error_probability(frames, plan.noise_keys()[frames.first_slot[:-1]], plan.realised)
+    # A wrong decision is uniform over the other 2^m − 1 messages.
+    wrong_bits = frames.bits / 2 / -np.expm1(-np.log(2) * np.maximum(frames.bits, 1))
+    spent = (
+        (slots.uses * slots.power).sum() + slots.pilot_energy() if isinstance(slots, GaussianSlots) else 0.0
+    )
+    return Outcome(errors, errors * wrong_bits, np.zeros_like(frames.bits), float(spent))
+
+
+def _compute(code: Ensemble, trials: Trials, batch: Batch) -> None:
+    if plan := plan_blocks(trials):
+        batch.add(trials, plan, computed(code, plan))
+
+
+def _simulate(code: Code, trials: Trials, batch: Batch) -> None:
+    """Fill the caches, carry every codeword, and compare each reassembled file with the original."""
+    if not (plan := plan_blocks(trials)):
+        return
+    library, demands = trials.library(), trials.demands
+    caches = fill_caches(library)
+    downloads = [Download(k, own, demands[:, k]) for k, own in enumerate(caches) if isinstance(own, Library)]
+    batch.add(trials, plan, simulated(code, plan, library, caches, downloads))
+    if batch.deliveries and isinstance(library, Library):
+        for user, download in enumerate(downloads):
+            for row, file in zip(trials.rows, demands[:, user], strict=True):
+                batch.deliveries.wrong_file[row, user] |= not np.array_equal(
+                    download.file(file), library.file(file)
+                )

@@ -1,19 +1,22 @@
-"""A batch of planned codewords: who gets which bits, over which slots."""
+"""A batch of planned codewords: who gets which bits, over which slots, and how their decodes went."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints, Keys
-from caching import subsets
 from caching.queues import Requests
 from coding.frames import Frames
 from phy.noise import derive
 from phy.slots import Slots
-from runs.link.channel import Channel
+from runs.link.channels.channel import Channel
 from runs.link.draws import Draws, Purpose
 from runs.link.schemes import Codewords
+
+# Codewords move through the link in pieces of about this size, which bounds the memory.
+_PIECE_USES, _PIECE_BITS = 1 << 18, 1 << 24
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Plan:
     requests: Requests
     slot_keys: Keys  # [S]
     trial: Ints  # [F]
+    group: Ints  # [F] its number
     first_block: Ints  # [F]
     last_block: Ints  # [F] of the codeword's last slot
     decoded_in: Ints  # [F]
@@ -49,6 +53,7 @@ class Plan:
             self.requests.take(frames),
             self.slot_keys[slots],
             self.trial[frames],
+            self.group[frames],
             self.first_block[frames],
             self.last_block[frames],
             self.decoded_in[frames],
@@ -56,31 +61,66 @@ class Plan:
             self.realised and self.realised.take(slots),
         )
 
+    def pieces(self) -> Iterator[tuple[Ints, Self]]:
+        """The codewords and their indices, a bounded number at a time.
+
+        A piece's arrays are padded to its longest message, so messages of like lengths go together.
+        """
+        longest = np.ascontiguousarray(self.frames.bits.T).max(axis=0)
+        uses, bits = np.diff(self.frames.first_symbol()).max(), longest.max() * self.frames.bits.shape[1]
+        most = max(min(_PIECE_USES // uses, _PIECE_BITS // bits), 1)
+        # NumPy sorts 16-bit numbers in linear time.
+        coarse = (longest >> max(int(longest.max()).bit_length() - 16, 0)).astype(np.uint16)
+        for frames in np.array_split(np.argsort(coarse, kind="stable"), -(-len(self) // most)):
+            yield frames, self.take(frames)
+
     def noise_keys(self) -> Keys:
         """The key of each served user's noise in each slot, [S, G]."""
         users = np.repeat(self.requests.users, np.diff(self.frames.first_slot), axis=0)
         return derive(derive(self.slot_keys, Purpose.NOISE)[:, None], users)
 
 
+class Outcome(NamedTuple):
+    """How the decodes of a plan went, [F, G] each. An error is 0 or 1, or a computed probability."""
+
+    errors: Floats
+    bit_errors: Floats
+    iterations: Ints
+    energy: float
+    osd_skipped: np.ndarray | None = None
+
+
+class WeightedErrors(NamedTuple):
+    """Estimates of the errors of a plan's decodes, [F, G], given the state of each codeword's first block."""
+
+    plan: Plan
+    weights: Floats  # [F] of that state
+    errors: Floats
+    bit_errors: Floats
+    any_error: Floats | None = None  # [F] of each codeword's decodes, where they are not independent
+    margins: Floats | None = None  # see `Tally.errors_margin`
+
+
 def assemble(
     channel: Channel, draws: Draws, blocks: int, words: Codewords, requests: Requests
 ) -> Plan | None:
     """The plan of those codewords that carry a bit, in trials of so many `blocks`."""
-    service, slots = words.service, words.slots
-    first, last = service.blocks[words.first_slot[:-1]], service.blocks[words.first_slot[1:] - 1]
-    slot_keys = derive(derive(draws.keys[service.blocks], Purpose.SLOTS), subsets.rank(service.groups))
+    allocation, slots = words.allocation, words.slots
+    first, last = allocation.blocks[words.first_slot[:-1]], allocation.blocks[words.first_slot[1:] - 1]
+    slot_keys = derive(derive(draws.keys[allocation.blocks], Purpose.SLOTS), allocation.groups.numbers)
     keys = derive(slot_keys[words.first_slot[:-1]], Purpose.CODEBOOK)
     frames = Frames(slots, words.first_slot, words.csit, requests.lengths, keys)
     states = channel.states(draws)[first[:, None], requests.users]
     trial, first_block = np.divmod(first, blocks)
-    plan = Plan(frames, requests, slot_keys, trial, first_block, last % blocks, words.decoded_in, states)
+    times = first_block, last % blocks, words.decoded_in
+    plan = Plan(frames, requests, slot_keys, trial, words.first.groups.numbers, *times, states)
     sent = np.flatnonzero(np.ascontiguousarray(requests.lengths.T).any(axis=0))
     if len(sent) == 0:
         return None
     if len(sent) < len(plan):
-        plan, service = plan.take(sent), service.take(frames.slots_of(sent))
+        plan, allocation = plan.take(sent), allocation.take(frames.slots_of(sent))
     # Only the slots that are sent give their share of the energy to a block's pilots.
-    realised, estimates = channel.realised(draws, service, plan.frames.slots)
+    realised, estimates = channel.realised(draws, allocation, plan.frames.slots)
     if realised is None and estimates is None:
         return plan
     return replace(plan, frames=replace(plan.frames, estimates=estimates), realised=realised)

@@ -1,88 +1,102 @@
 """The kinds of queue, and the service that each can expect. The slowest one sets the size of the files.
 
-A queue holds one user's bits in one group. Two queues are of one kind if users with the same statistics can
-trade places to turn one into the other, so symmetric users have only one kind.
+Two queues are of one kind if users with the same statistics can trade places to turn one into the other. So
+the paper's symmetric users have only one kind.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import comb
 
 from _cachelink.arrays import Floats, Ints, Keys
-from caching import subsets
+from caching.groups import IDLE, Grouping, Groups
 from phy.noise import derive
-from runs.link.survey import survey_codewords
-from runs.link.transmitter import Transmitter
+from runs.link.transmitter import REPLICAS, Transmitter
 from runs.settings import limits
 
 
 @dataclass(frozen=True)
 class QueueKinds:
-    """The Q kinds that are counted: all, or else the slowest ones, with one at least for each user."""
+    """The Q kinds that are counted: all, or else the slowest ones, with one for each user if there is room."""
 
-    user_kinds: Ints  # [K]
+    transmitter: Transmitter
     keys: Keys  # [Q] rising
     counts: Floats  # [Q] of the queues of each kind
     users: Ints  # [Q] of one such queue
-    groups: Ints  # [Q, G]
+    subfiles: Ints  # [Q]
+    carried: Floats  # [Q] the bits a block that one can expect, without messages beyond the channel
+    errors: Floats  # [Q] the standard error that the survey leaves in that
     least: float  # the bits a block that the slowest queue can expect
     complete: bool
 
-    def index(self, groups: Ints) -> Ints:
-        """The kind of each user's queue in some groups, [F, G]; −1 if it is not counted."""
-        if not self.user_kinds.any():
-            return np.zeros_like(groups)
-        keys = _keys(self.user_kinds, groups)
+    def index(self, users: Ints, subfiles: Ints) -> Ints:
+        """The kind of each of some queues; −1 if it is not counted."""
+        if not self.transmitter.kinds.any():
+            return np.where(subfiles == IDLE, -1, 0)
+        keys = kind_keys(self.transmitter, users, np.maximum(subfiles, 0))
         place = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        return np.where(self.keys[place] == keys, place, -1)
+        return np.where((self.keys[place] == keys) & (subfiles != IDLE), place, -1)
 
 
 def queue_kinds(transmitter: Transmitter, blocks: int, most: int) -> QueueKinds:
     """At most so many kinds, with their service in trials of `blocks` if no queue empties."""
     placement, kinds = transmitter.placement, transmitter.kinds
-    users, size = placement.users, placement.t + 1
-    words, whole_blocks = survey_codewords(transmitter, blocks)
-    served, offers = np.empty((0, size), np.int64), np.empty((0, size))
-    if words:
-        served, offers = words.first.groups, transmitter.sizes(words, None) / whole_blocks
+    words, whole_blocks, replica = transmitter.typical_codewords(blocks)
+    served = words.first.groups if words else placement.drawn(np.empty(0))
+    live = served.subfiles != IDLE
+    offers = transmitter.sizes(words, whole_files=False) if words else np.empty(live.shape)
     if not kinds.any():
-        count, first = float(users * placement.missing_subfiles), np.arange(size)[None]
-        return QueueKinds(
-            kinds, np.zeros(1, np.uint64), np.array([count]), first[:, 0], first, offers.sum() / count, True
-        )
+        count = placement.users * placement.subfiles * (1 - placement.cached_share)
+        first, mean = placement.drawn(np.zeros(1)), (offers / whole_blocks).sum() / count
+        columns = np.array([count]), first.users[:, 0], first.subfiles[:, 0], np.array([mean]), np.zeros(1)
+        return QueueKinds(transmitter, np.zeros(1, np.uint64), *columns, mean, True)
 
     listed = placement.groups <= limits.LISTED_GROUPS
-    groups = np.concatenate(
-        (served, subsets.all_sets(users, size) if listed else _weakest_groups(served, users, size))
+    more = placement.listed() if listed else _weakest_groups(placement, served)
+    users, subfiles = (
+        np.append(a[live], b[more.subfiles != IDLE]) for a, b in zip(served[:2], more[:2], strict=True)
     )
-    keys, first, kind = np.unique(_keys(kinds, groups), return_index=True, return_inverse=True)
-    groups, own = groups[first // size], groups.ravel()[first]
-    members = np.zeros((len(keys), kinds.max() + 1))
-    np.add.at(members, (np.arange(len(keys))[:, None], kinds[groups]), 1)
-    counts = comb(np.bincount(kinds), members).prod(axis=1) * members[np.arange(len(keys)), kinds[own]]
-    kind = kind.ravel()[: offers.size]
-    service = np.bincount(kind, offers.ravel(), len(keys)) / counts
+    keys, first, kind = np.unique(
+        kind_keys(transmitter, users, subfiles), return_index=True, return_inverse=True
+    )
+    users, subfiles, kind = users[first], subfiles[first], kind[: live.sum()]
+    counts = placement.queues_alike(kinds, users, subfiles)
+    service = np.bincount(kind, offers[live] / whole_blocks, len(keys)) / counts
 
     # A queue is slow, too, if its messages are longer than its channel carries.
-    carried = (
-        offers * whole_blocks <= words.csit.total(lambda slots: slots.information())[0] if words else offers
+    if words:
+        offers = offers * (offers <= words.csit.total(lambda slots: slots.information())[0])
+    bits, replica = offers[live] / whole_blocks, np.broadcast_to(replica[:, None], live.shape)[live]
+    carried, errors = (
+        np.bincount(kind, bits, len(keys)) / counts,
+        _errors(kind, replica, bits, len(keys)) / counts,
     )
-    order = np.argsort(np.bincount(kind, (offers * carried).ravel(), len(keys)) / counts, kind="stable")
-    slowest = order[np.unique(kinds[own[order]], return_index=True)[1]]
+
+    order = np.argsort(carried, kind="stable")
+    slowest = order[np.unique(kinds[users[order]], return_index=True)[1] if kinds.max() < most else []]
     kept = np.sort(np.concatenate((slowest, order[~np.isin(order, slowest)]))[:most])
-    complete = listed and len(kept) == len(keys)
-    return QueueKinds(
-        kinds, keys[kept], counts[kept], own[kept], groups[kept], float(service.min()), complete
-    )
+    columns_kept = (each[kept] for each in (keys, counts, users, subfiles, carried, errors))
+    return QueueKinds(transmitter, *columns_kept, float(service.min()), listed and len(kept) == len(keys))  # type: ignore[call-arg, arg-type]
 
 
-def _keys(kinds: Ints, groups: Ints) -> Keys:
-    """A hash of each user's kind and of the kinds in its group, in any order, [F, G]."""
-    return derive(derive(0, kinds)[groups].sum(axis=1, keepdims=True), kinds[groups])
+def kind_keys(transmitter: Transmitter, users: Ints, subfiles: Ints) -> Keys:
+    """A hash of each queue's kind: that of its user, and those of its subfile's holders in any order."""
+    own, holders = transmitter.kinds[users], transmitter.placement.holder_kinds(transmitter.kinds, subfiles)
+    return derive(derive(0, own) + derive(0, holders).sum(axis=-1, dtype=np.uint64), own)
 
 
-def _weakest_groups(served: Ints, users: int, size: int) -> Ints:
-    """Each user with those who are served least, [K, G]: the groups that a survey is likeliest to miss."""
-    order = np.argsort(np.bincount(served.ravel(), minlength=users), kind="stable")
-    return np.array([[user, *order[order != user][: size - 1]] for user in range(users)])
+def _errors(kind: Ints, replica: Ints, bits: Floats, count: int) -> Floats:
+    """The standard error of each kind's sum of `bits`. The replicas show how much even spreading helps."""
+    if not bits.any():
+        return np.zeros(count)
+    parts = np.bincount(kind * REPLICAS + replica, bits, count * REPLICAS).reshape(count, REPLICAS)
+    squares = np.bincount(kind, bits**2, count)
+    scale = REPLICAS * parts.var(axis=1, ddof=1).sum() / squares.sum()
+    return np.sqrt(scale * (squares + bits[bits > 0].mean() ** 2))
+
+
+def _weakest_groups(placement: Grouping, served: Groups) -> Groups:
+    """Each user with those who are served least: the groups that a survey is likeliest to miss."""
+    times = np.bincount(served.users.ravel(), minlength=placement.users)
+    quality = np.where(np.eye(placement.users), 1.0, -times)
+    return placement.strongest(quality, np.zeros_like(quality))

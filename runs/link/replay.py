@@ -6,48 +6,51 @@ import numpy as np
 
 from _cachelink.arrays import Floats, Ints
 from _cachelink.errors import InputError
+from caching.library import fill_caches
 from coding.protocols import Ensemble
-from runs.link import transceiver
+from runs.link.chain import Reception, bit_errors, carry, plan_blocks
+from runs.link.counting import Batch
 from runs.link.draws import trial_keys
 from runs.link.link import Link
-from runs.link.plan import Plan
-from runs.link.transceiver import Reception, Transmission
+from runs.link.methods import count
+from runs.link.phases import Trials
+from runs.link.plan import Outcome, Plan
 
 
 @dataclass(frozen=True)
-class Codeword:
+class ReplayedCodeword:
     """Every stage of one codeword. Arrays have a leading axis of one frame; users count from 0."""
 
     states: Floats  # [K] |h|² of all users in the first block, or a discrete channel's state
     plan: Plan
-    transmission: Transmission
+    subfiles: list[str]  # the name of each message's subfile
     receptions: list[Reception]  # one for each served user
     bit_errors: Ints  # [G]
 
 
-def replay_block(link: Link, seed: int, batch: int, trial: int, block: int) -> list[Codeword]:
+def replay_block(link: Link, seed: int, batch: int, trial: int, block: int) -> list[ReplayedCodeword]:
     """The codewords that begin in one block. Earlier blocks are only scheduled, to place the queues."""
-    if isinstance(link.code, Ensemble):
+    if isinstance(code := link.code, Ensemble):
         raise InputError("this point's errors are computed (method ensemble), so no block was sent")
-    key, found = trial_keys(seed, link.point.key, batch, np.array([trial])), []
-    for phase in link.phases:
-        trials = link.trials(phase, key)
-        plan = trials.plan() if len(phase.takes_part(key)) else None
-        if plan is None:
-            continue
+    key, found, point = trial_keys(seed, link.point.key, batch, np.array([trial])), [], link.point
+
+    def keep(trials: Trials, counts: Batch) -> None:
+        if not (plan := plan_blocks(trials)):
+            return
+        none = np.zeros(plan.frames.bits.shape)
+        # The phases after this one need to know how long it took.
+        counts.add(trials, plan, Outcome(none, none, 0 * plan.frames.bits, 0.0))
         library = trials.library()
-        caches = [library.cache(user) for user in range(link.point.network.users)]
-        for frame in np.flatnonzero(phase.blocks[plan.first_block] == block):
+        for frame in np.flatnonzero(trials.clock(plan.trial, plan.first_block) == block):
             one = plan.take(np.array([frame]))
-            sent = transceiver.send(link.code, one, library)
-            receptions = [
-                transceiver.receive(sent.codebooks, one.requests, position, caches, output)
-                for position, output in enumerate(transceiver.listen(one, sent.symbols))
+            receptions = list(carry(code, one, library, fill_caches(library)))
+            wrong = np.concatenate([bit_errors(one, each) for each in receptions])
+            states = trials.phase.transmitter.channel.states(trials.draws)[one.first_block[0]]
+            names = [
+                trials.phase.transmitter.placement.subfile_name(each)
+                for each in one.requests.subfiles[0].tolist()
             ]
-            wrong = [
-                transceiver.bit_errors(sent.messages, each.decoded, one, j)
-                for j, each in enumerate(receptions)
-            ]
-            states = phase.transmitter.channel.states(trials.draws)[one.first_block[0]]
-            found.append(Codeword(states, one, sent, receptions, np.concatenate(wrong)))
+            found.append(ReplayedCodeword(states, one, names, receptions, wrong))
+
+    count(point, link.phases, [keep] * len(link.phases), key)
     return found

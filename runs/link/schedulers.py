@@ -1,15 +1,16 @@
 """Schedulers as the link runs them: a rule of `caching.scheduling`, and how to sample what it does."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from _cachelink.arrays import Floats, Ints
-from caching import scheduling, subsets
+from _cachelink.arrays import Ints
+from caching import scheduling
 from caching.placement import Placement
-from caching.scheduling import Service
+from caching.queues import Backlog
+from caching.scheduling import Allocation
 from runs.link.draws import Draws
 
 if TYPE_CHECKING:
@@ -23,46 +24,61 @@ _SURVEY_BLOCKS, _SURVEY_SLOTS = 1 << 15, 1 << 17
 class Scheduler:
     """Gives each block to one group, or to none, by the channel state alone."""
 
-    rule: scheduling.Scheduler
+    rule: scheduling.Rule
     memoryless: ClassVar[bool] = True  # no block's choice depends on another's, or on a user's number
     follows_state: ClassVar[bool] = True  # and not the queues
 
-    def fade_depth(self, placement: Placement) -> int:
-        """How many users must be weak at once before a weak one is served."""
-        return placement.users - placement.t
+    @property
+    def fade_depth(self) -> int | None:
+        """How many users must be weak at once before a weak one is served, if any so many will do."""
+        placement = self.rule.placement
+        if isinstance(self.rule, scheduling.Random | scheduling.TimeSharing):
+            return 1
+        if isinstance(placement, Placement) and placement.rounds == 1:
+            return placement.users - placement.t
+        return None
 
-    def slots_per_block(self, placement: Placement) -> int:
+    @property
+    def slots_per_block(self) -> int:
         """The most slots that a block has."""
         return 1
 
-    def groups_weighed(self, placement: Placement) -> int:
+    @property
+    def groups_weighed(self) -> int:
         """The groups whose slots are worked out in each block."""
-        return self.slots_per_block(placement)
+        return self.slots_per_block
 
-    def survey_blocks(self, users: int) -> int:
+    @property
+    def survey_blocks(self) -> int:
         """How many blocks give good statistics, if the transmitter is on in many of them."""
-        return _SURVEY_BLOCKS
+        return min(_SURVEY_BLOCKS, SURVEY_DRAWS // 2 // self.rule.placement.users)
 
-    def survey(self, quality: Floats, ties: Floats) -> Service:
-        """One slot of each block at most, which stands for its `slots_per_block`."""
-        return self.rule.serve(quality, ties)
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """Why a row with it needs care."""
+        return ()
 
-    def by_state(self, quality: Floats, ties: Floats, blocks: int, window: int) -> Service:
-        """The slots of trials of so many `blocks` if no queue empties. Codewords cover a `window`."""
-        return self.rule.serve(quality, ties)
+    def fitted(
+        self, transmitter: "Transmitter", refit: Callable[["Transmitter"], "Transmitter"]
+    ) -> "Scheduler":
+        """With what it must learn of the channel. `refit` sets a transmitter's water level."""
+        return self
+
+    def survey(self, transmitter: "Transmitter", draws: Draws) -> Allocation:
+        """One slot of each block at most, which stands for its `slots_per_block`, if no queue empties."""
+        return self.rule.serve(transmitter.channel.quality(draws), draws.ties)
 
     def schedule(
-        self, transmitter: "Transmitter", draws: Draws, blocks: int, subfile_bits: int | None
-    ) -> Service:
-        """The slots of trials of so many `blocks`."""
-        quality, window = transmitter.channel.quality(draws), transmitter.scheme.window(blocks)
-        return self.by_state(quality, draws.ties, blocks, window)
+        self, transmitter: "Transmitter", draws: Draws, blocks: int, backlog: Backlog | None
+    ) -> Allocation:
+        """The slots of trials of so many `blocks`. Without a `backlog`, no queue empties."""
+        return self.survey(transmitter, draws)
 
     def instead(
-        self, transmitter: "Transmitter", draws: Draws, twins: Draws, blocks: int, subfile_bits: int | None
-    ) -> Service:
+        self, transmitter: "Transmitter", draws: Draws, twins: Draws, blocks: int, backlog: Backlog | None
+    ) -> Allocation:
         """The slots that each block would get in its twin's state, after the earlier blocks of `draws`."""
-        return self.schedule(transmitter, twins, blocks, subfile_bits)
+        return self.schedule(transmitter, twins, blocks, backlog)
 
 
 @dataclass(frozen=True)
@@ -71,22 +87,25 @@ class EveryGroup(Scheduler):
 
     rule: scheduling.TimeSharing
 
-    def fade_depth(self, placement: Placement) -> int:
-        return 1
+    @property
+    def slots_per_block(self) -> int:
+        return self.rule.placement.groups
 
-    def slots_per_block(self, placement: Placement) -> int:
-        return placement.groups
+    @property
+    def survey_blocks(self) -> int:
+        return min(_SURVEY_SLOTS, SURVEY_DRAWS // 2 // self.rule.placement.users)
 
-    def survey_blocks(self, users: int) -> int:
-        return min(_SURVEY_SLOTS, SURVEY_DRAWS // 2 // users)
+    def survey(self, transmitter: "Transmitter", draws: Draws) -> Allocation:
+        return self.rule.sample(transmitter.channel.quality(draws), draws.ties)
 
-    def survey(self, quality: Floats, ties: Floats) -> Service:
-        return self.rule.sample(quality, ties)
-
-    def by_state(self, quality: Floats, ties: Floats, blocks: int, window: int) -> Service:
+    def schedule(
+        self, transmitter: "Transmitter", draws: Draws, blocks: int, backlog: Backlog | None
+    ) -> Allocation:
         # The slots of one codeword have one length, so the remainder is shared out once a window.
-        index = np.arange(len(ties))
-        return self.rule.serve(quality, ties[index - index % blocks % window])
+        index, window = np.arange(len(draws.ties)), transmitter.scheme.window(blocks)
+        return self.rule.serve(
+            transmitter.channel.quality(draws), draws.ties[index - index % blocks % window]
+        )
 
 
 @dataclass(frozen=True)
@@ -95,47 +114,48 @@ class MaxWeight(Scheduler):
 
     follows_state = False
 
-    def groups_weighed(self, placement: Placement) -> int:
-        return placement.groups
+    @property
+    def groups_weighed(self) -> int:
+        return self.rule.placement.groups
 
     def schedule(
-        self, transmitter: "Transmitter", draws: Draws, blocks: int, subfile_bits: int | None
-    ) -> Service:
-        if subfile_bits is None:
-            return super().schedule(transmitter, draws, blocks, None)
-        service, offers, groups = _candidates(transmitter, draws, blocks)
-        backlogs = _full_queues(transmitter.placement, len(offers), subfile_bits)
-        chosen = np.concatenate(list(map(scheduling.max_weight, offers, groups, backlogs)))
+        self, transmitter: "Transmitter", draws: Draws, blocks: int, backlog: Backlog | None
+    ) -> Allocation:
+        if backlog is None:
+            return self.survey(transmitter, draws)
+        allocation, offers, users = self._candidates(transmitter, draws, blocks)
+        chosen = np.concatenate(list(map(scheduling.max_weight, offers, users, self._tables(backlog))))
         if transmitter.scheme.window(blocks) > 1:
             # A spare block still adds redundancy to a codeword that is decoded at the end.
-            strongest = super().schedule(transmitter, draws, blocks, None)
-            chosen = np.where(chosen < 0, subsets.rank(strongest.groups), chosen)
-        return _taken(service, chosen)
+            chosen = np.where(chosen < 0, self.survey(transmitter, draws).groups.numbers, chosen)
+        return _taken(allocation, chosen)
 
     def instead(
-        self, transmitter: "Transmitter", draws: Draws, twins: Draws, blocks: int, subfile_bits: int | None
-    ) -> Service:
-        if subfile_bits is None:
-            return super().schedule(transmitter, twins, blocks, None)
-        (_, *past), (service, *present) = (_candidates(transmitter, each, blocks) for each in (draws, twins))
-        backlogs = _full_queues(transmitter.placement, len(past[0]), subfile_bits)
-        return _taken(
-            service, np.concatenate(list(map(scheduling.max_weight_instead, *past, *present, backlogs)))
+        self, transmitter: "Transmitter", draws: Draws, twins: Draws, blocks: int, backlog: Backlog | None
+    ) -> Allocation:
+        if backlog is None:
+            return self.survey(transmitter, twins)
+        (_, *past), (allocation, *present) = (
+            self._candidates(transmitter, each, blocks) for each in (draws, twins)
         )
+        chosen = map(scheduling.max_weight_instead, *past, *present, self._tables(backlog))
+        return _taken(allocation, np.concatenate(list(chosen)))
+
+    def _candidates(
+        self, transmitter: "Transmitter", draws: Draws, blocks: int
+    ) -> tuple[Allocation, Ints, Ints]:
+        """A slot for every group in every block, and their offers and users, [trials, blocks, C, G]."""
+        placement, quality = self.rule.placement, transmitter.channel.quality(draws)
+        allocation = scheduling.every_group(placement, quality, draws.ties, transmitter.block_length)
+        offers = transmitter.offers(allocation.groups, transmitter.channel.slots(draws, allocation))
+        shape = -1, blocks, placement.groups, placement.group_size
+        return allocation, offers.reshape(shape), allocation.users.reshape(shape)
+
+    def _tables(self, backlog: Backlog) -> Iterator[Ints]:
+        listed = self.rule.placement.listed()
+        return (backlog.by_group(trial, listed) for trial in range(len(backlog.demands)))
 
 
-def _candidates(transmitter: "Transmitter", draws: Draws, blocks: int) -> tuple[Service, Ints, Ints]:
-    """A slot for every group in every block, and their offers and users, [trials, blocks, C, G]."""
-    service, placement = transmitter.candidates(draws), transmitter.placement
-    offers = transmitter.offers(service.groups, transmitter.channel.slots(draws, service))
-    shape = -1, blocks, placement.groups, placement.t + 1
-    return service, offers.reshape(shape), service.groups.reshape(shape)
-
-
-def _full_queues(placement: Placement, trials: int, subfile_bits: int) -> Iterator[Ints]:
-    return (np.full((placement.groups, placement.users), subfile_bits) for _ in range(trials))
-
-
-def _taken(candidates: Service, chosen: Ints) -> Service:
+def _taken(candidates: Allocation, chosen: Ints) -> Allocation:
     used = np.flatnonzero(chosen >= 0)
     return candidates.take(used * (len(candidates.blocks) // len(chosen)) + chosen[used])

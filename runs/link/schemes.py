@@ -7,7 +7,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from _cachelink.arrays import Ints
-from caching.scheduling import Service
+from caching.scheduling import Allocation
 from coding.csit import Csit
 from coding.rates import RateRule
 from phy.slots import Slots
@@ -17,16 +17,16 @@ from phy.slots import Slots
 class Codewords:
     """F codewords: codeword f takes the slots `first_slot[f]:first_slot[f + 1]`."""
 
-    service: Service
+    allocation: Allocation
     slots: Slots
     first_slot: Ints  # [F + 1]
     csit: Csit
     decoded_in: Ints  # [F] the block of its trial after which it is decoded
 
     @cached_property
-    def first(self) -> Service:
+    def first(self) -> Allocation:
         """Each codeword's first slot."""
-        return self.service.take(self.first_slot[:-1])
+        return self.allocation.take(self.first_slot[:-1])
 
 
 class Scheme(Protocol):
@@ -51,23 +51,25 @@ class Scheme(Protocol):
         """The most blocks that a codeword covers, in a trial of `blocks`."""
         ...
 
-    def arrange(self, service: Service) -> Service:
-        """The service with each group's users in the order that codewords need."""
+    def arrange(self, allocation: Allocation) -> Allocation:
+        """The allocation with each group's users in the order that codewords need."""
         ...
 
-    def fitted(self, service: Service, slots: Slots, *, blocks: float, users: int, symmetric: bool) -> Self:
+    def fitted(
+        self, allocation: Allocation, slots: Slots, *, blocks: float, groups: int, symmetric: bool
+    ) -> Self:
         """The scheme with the statistics that it needs, from the slots of a survey of `blocks`."""
         ...
 
-    def codewords(self, service: Service, slots: Slots, blocks: int) -> Codewords:
+    def codewords(self, allocation: Allocation, slots: Slots, blocks: int) -> Codewords:
         """The codewords of trials of `blocks` blocks each. A queue's codewords are in the order of time."""
         ...
 
-    def openings(self, service: Service, slots: Slots, blocks: int) -> Codewords:
+    def openings(self, allocation: Allocation, slots: Slots, blocks: int) -> Codewords:
         """The codeword that each slot would begin, with that slot alone."""
         ...
 
-    def offers(self, rule: RateRule, words: Codewords, subfile_bits: int | None) -> Ints:
+    def offers(self, rule: RateRule, words: Codewords, *, whole_files: bool) -> Ints:
         """The bits that each codeword would take from its users' queues, [F, G]."""
         ...
 
@@ -86,16 +88,20 @@ class PerSlot:
     def window(self, blocks: int) -> int:
         return 1
 
-    def arrange(self, service: Service) -> Service:
-        return service
+    def arrange(self, allocation: Allocation) -> Allocation:
+        return allocation
 
-    def fitted(self, service: Service, slots: Slots, *, blocks: float, users: int, symmetric: bool) -> Self:
+    def fitted(
+        self, allocation: Allocation, slots: Slots, *, blocks: float, groups: int, symmetric: bool
+    ) -> Self:
         return self
 
-    def codewords(self, service: Service, slots: Slots, blocks: int) -> Codewords:
-        return Codewords(service, slots, np.arange(len(slots.uses) + 1), Csit(slots), service.blocks % blocks)
+    def codewords(self, allocation: Allocation, slots: Slots, blocks: int) -> Codewords:
+        return Codewords(
+            allocation, slots, np.arange(len(slots.uses) + 1), Csit(slots), allocation.blocks % blocks
+        )
 
     openings = codewords
 
-    def offers(self, rule: RateRule, words: Codewords, subfile_bits: int | None) -> Ints:
+    def offers(self, rule: RateRule, words: Codewords, *, whole_files: bool) -> Ints:
         return rule.bits(words.csit, equal=self.equal)

@@ -1,4 +1,4 @@
-"""The public half of the link: state -> served group, power -> bits per user. No file is read here."""
+"""The transmitter's decisions: who is served, with what power, and with how many bits. No file is read."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,28 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _cachelink.arrays import Floats, Ints
-from caching import scheduling
-from caching.placement import Placement
-from caching.queues import Queues
-from caching.scheduling import Service
+from _cachelink.arrays import Floats, Ints, Mask
+from caching.groups import IDLE, Grouping, Groups
+from caching.scheduling import Allocation
 from coding.csit import Csit
 from coding.protocols import RateModel
 from coding.rates import Capped, RateRule
 from phy.slots import Slots
-from runs.link.channel import Channel, transmitting
+from runs.link.channels.channel import Channel, transmitting
 from runs.link.draws import Draws
-from runs.link.plan import Plan, assemble
 from runs.link.schedulers import Scheduler
 from runs.link.schemes import Codewords, Scheme
-from runs.link.target.back_off import BackedOff
+from runs.link.target.rules import BackedOff
+from runs.settings.point import Tier
+
+REPLICAS = 8  # parts of a survey, whose scatter shows its own error
 
 
 class Sizing(NamedTuple):
     """What a rate rule is built for."""
 
-    t: int
-    group_size: int
+    tier: Tier
     code: RateModel
 
 
@@ -35,7 +34,7 @@ class Sizing(NamedTuple):
 class Transmitter:
     """The transmitter's decisions at one t. `runs.link.survey.build_transmitter` makes one."""
 
-    placement: Placement  # of the part of the files that is delivered
+    placement: Grouping  # of the part of the files that is delivered
     channel: Channel
     scheduler: Scheduler
     scheme: Scheme
@@ -50,51 +49,63 @@ class Transmitter:
     def kinds(self) -> Ints:
         """A number from 0 for each user, [K]. Users of one kind have the same statistics."""
         users = self.placement.users
-        return self.channel.kinds(users) if self.scheduler.memoryless else np.arange(users)
+        own = self.channel.kinds(users) if self.scheduler.memoryless else np.arange(users)
+        return self.placement.user_kinds(own)
 
-    def plan(self, draws: Draws, demands: Ints, subfile_bits: int | None) -> Plan | None:
-        """The codewords of T trials with these `demands`, [T, K], or None if all is silent.
+    @cached_property
+    def lacks(self) -> Mask:
+        """Whether each cache content lacks each subfile, [Λ, subfiles]."""
+        subfiles = np.arange(self.placement.subfiles)
+        return ~np.array([self.placement.holds(user, subfiles) for user in range(self.placement.contents)])
 
-        Without `subfile_bits` the queues never empty.
-        """
-        blocks = len(draws.keys) // len(demands)
-        words = self.codewords(draws, self.scheduler.schedule(self, draws, blocks, subfile_bits), blocks)
-        if words is None:
-            return None
-        first, offers = words.first, self.sizes(words, subfile_bits)
-        requests = Queues(demands, subfile_bits).serve(first.groups, offers, first.blocks // blocks)
-        return assemble(self.channel, draws, blocks, words, requests)
-
-    def codewords(self, draws: Draws, service: Service, blocks: int) -> Codewords | None:
+    def codewords(self, draws: Draws, allocation: Allocation, blocks: int) -> Codewords | None:
         """The codewords that the scheme makes of some slots, in trials of `blocks`."""
-        service, slots = self.slots(draws, service)
-        return self.scheme.codewords(service, slots, blocks) if len(service.blocks) else None
+        allocation, slots = self.slots(draws, allocation)
+        return self.scheme.codewords(allocation, slots, blocks) if len(allocation.blocks) else None
 
-    def slots(self, draws: Draws, service: Service) -> tuple[Service, Slots]:
+    def slots(self, draws: Draws, allocation: Allocation) -> tuple[Allocation, Slots]:
         """Those of the scheduled slots that get power."""
-        service = self.scheme.arrange(service)
-        slots = self.channel.slots(draws, service)
+        allocation = self.scheme.arrange(allocation)
+        slots = self.channel.slots(draws, allocation)
         on = transmitting(slots)
-        return (service, slots) if len(on) == len(slots.uses) else (service.take(on), slots.take(on))
+        return (allocation, slots) if len(on) == len(slots.uses) else (allocation.take(on), slots.take(on))
 
-    def sizes(self, words: Codewords, subfile_bits: int | None) -> Ints:
+    def sizes(self, words: Codewords, *, whole_files: bool) -> Ints:
         """The bits that each codeword would take from its users' queues, [F, G]."""
-        return self.scheme.offers(self._rule(words.first.groups), words, subfile_bits)
+        return self.scheme.offers(self._rule(words.first.users), words, whole_files=whole_files)
 
-    def candidates(self, draws: Draws) -> Service:
-        """A full slot for each of the C groups in each block."""
-        size, quality = self.placement.t + 1, self.channel.quality(draws)
-        return scheduling.every_group(quality, draws.ties, size, self.block_length)
-
-    def offers(self, groups: Ints, slots: Slots) -> Ints:
+    def offers(self, groups: Groups, slots: Slots) -> Ints:
         """The bits that each slot could carry on its own, [S, G]."""
-        offers, on = np.zeros((len(slots.uses), self.placement.t + 1), np.int64), transmitting(slots)
+        offers, on = np.zeros(groups.users.shape, np.int64), transmitting(slots)
         if len(on):
-            offers[on] = self._rule(groups[on]).bits(Csit(slots.take(on)), equal=self.scheme.weakest)
-        return offers
+            offers[on] = self._rule(groups.users[on]).bits(Csit(slots.take(on)), equal=self.scheme.weakest)
+        return offers * (groups.subfiles != IDLE)
 
-    def _rule(self, groups: Ints) -> RateRule:
+    def surveyed(self, draws: Draws) -> tuple[Allocation, float]:
+        """One slot of each block at most, and the number of whole blocks that they stand for."""
+        return self.scheduler.survey(self, draws), len(draws.keys) / self.scheduler.slots_per_block
+
+    def typical_codewords(self, blocks: int, part: int = 0) -> tuple[Codewords | None, float, Ints]:
+        """Codewords of trials of `blocks` if no queue empties, from one `part` of the survey.
+
+        With them come the blocks that they stand for, and each one's replica: an evenly spread subsample.
+        """
+        users, window = self.placement.users, self.scheme.window(blocks)
+        if window == 1:
+            draws = Draws.survey(self.survey_blocks, users, part)
+            allocation, whole_blocks = self.surveyed(draws)
+            places = (draws.ties[:, 0] * self.survey_blocks).astype(np.int64)
+        else:
+            whole_blocks = (
+                max(max(self.survey_blocks // self.scheduler.slots_per_block, 16) // window, 1) * window
+            )
+            draws, places = Draws.survey(whole_blocks, users, part), np.arange(whole_blocks) // window
+            allocation = self.scheduler.schedule(self, draws, window, None)
+        words = self.codewords(draws, allocation, window)
+        return words, whole_blocks, places[words.first.blocks if words else []] % REPLICAS
+
+    def _rule(self, users: Ints) -> RateRule:
         rule = self.rule
         if self.back_offs is not None and self.back_offs.any():
-            rule = BackedOff(rule, self.back_offs[groups])
+            rule = BackedOff(rule, self.back_offs[users])
         return rule if self.most_bits is None else Capped(rule, self.most_bits)

@@ -4,9 +4,10 @@
 
 | Kind | `build` takes | and gives |
 |---|---|---|
-| channel | the point, and `weakest` | a `runs.link.channel.Channel` |
+| placement | the point | a list of `runs.settings.point.Tier` |
+| channel | the point, and `weakest` | a `runs.link.channels.channel.Channel` |
 | scheme | the point | a `runs.link.schemes.Scheme` |
-| scheduler | the point, the group size and the scheme | a `runs.link.schedulers.Scheduler` |
+| scheduler | the point, a `caching.groups.Grouping` and the scheme | a `runs.link.schedulers.Scheduler` |
 | code | the point | a `coding.protocols.Code`, or a `runs.link.codes.Decoders` |
 | rate | the point, a `runs.link.transmitter.Sizing` | a `coding.rates.RateRule` |
 """

@@ -14,6 +14,7 @@ from runs.settings.values import one_of, shown
 
 # Axes come in the order of the keys, and programs rely on it. Keys that are not listed here come last.
 _FIRST_KEYS = {
+    "network": "users files t memory_per_file demands",
     "channel": "model gains mean_gains states levels level_probabilities power snr_db power_control "
     "block_length",
     "delivery": "scheme scheduling blocks load span threshold",
@@ -57,7 +58,7 @@ def collect_keys() -> None:
         NEEDS[name] = (*(owners[each] for each in (name, key.beside) if each in owners), *key.needs)
     VECTORS.update(name for name, key in KEYS.items() if key.vector)
     ALTERNATIVES[:] = [
-        ("network.t", "network.memory_per_file"),
+        ("network.t", "network.memory_per_file", "network.cache_share"),
         ("channel.power", "channel.snr_db"),
         ("channel.k_factor", "channel.k_factor_db"),
         (*rules, "rate.rule"),

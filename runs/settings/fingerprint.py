@@ -22,7 +22,7 @@ _RELEASED = re.compile(r"[0-9a-f]{12}\.")  # release 0.2 hashed the bytecode of 
 
 def versions(point: "Point") -> dict[str, str]:
     """The version of the link and of each part that the point uses."""
-    return {"link": LINK} | {f"{part.kind} {part.name}": part.version for part in point.parts}
+    return {"link": LINK} | {f"{part.kind} {part.name}": part.version for part in point.parts if part.version}
 
 
 def fingerprint(declared: Mapping[str, str]) -> str:

@@ -3,7 +3,9 @@
 FILE_BYTES = 4 << 20  # an experiment or calibration file
 MATRIX_FILE_BYTES = 64 << 20
 POINTS = 10_000
-USERS = 64  # ranks of subsets fit in 63 bits
+USERS = 1024
+CACHES = 64  # different contents: ranks of subsets fit in 63 bits
+ARRAY_QUEUES = 100_000  # the cells of a placement delivery array that hold a number
 BLOCK_LENGTH = 1_000_000
 BLOCKS = 1_000_000  # of a delivery or an ergodic span
 SNR_DB = 100

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     from runs.settings.point import Point
 
-Kind = Literal["channel", "scheduler", "scheme", "rate", "code"]
+Kind = Literal["channel", "scheduler", "scheme", "rate", "code", "placement"]
 
 # The key that names the part of each kind. A rate rule is also chosen by giving its first key.
 SELECTORS: dict[Kind, str] = {
@@ -17,6 +17,7 @@ SELECTORS: dict[Kind, str] = {
     "scheduler": "delivery.scheduling",
     "code": "code.family",
     "rate": "rate.rule",
+    "placement": "network.placement",
 }
 
 
@@ -56,7 +57,7 @@ def _nothing(*_: Any) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A channel, scheduler, scheme, rate rule or code. `runs.parts` says what `build` takes and gives.
+    """A placement, channel, scheduler, scheme, rate rule or code. `runs.parts` says what `build` takes and gives.
 
     The coordinator reads parts too, so whatever needs numba is imported inside `build`.
     """
@@ -67,12 +68,12 @@ class Part:
     keys: tuple[Key, ...] = ()
     fill: Callable[[dict[str, Any]], None] = _nothing  # sets the defaults that follow other keys
     check: Callable[["Point"], None] = _nothing  # refuses, by name, what the part does not go with
-    version: str = "1"  # changes whenever the part gives other results
+    version: str = "1"  # changes whenever the part gives other results; empty if the link's covers it
     multicast: bool = True  # of a scheme: a codeword serves t + 1 users, not one
     summary: str = ""  # of a rate rule: what a run says of it
     notice: Callable[["Point"], str | None] = _nothing  # what a run says where a key could be misread
     caveat: Callable[["Point"], str | None] = _nothing  # why the row of a point needs care, in ASCII
-    users: Callable[[dict[str, Any]], int | None] = _nothing  # of a channel: K, if its keys tell
+    users: Callable[[dict[str, Any]], int | None] = _nothing  # of a channel or placement: K, if its keys tell
     defaults: Mapping[str, Any] = field(default_factory=dict)  # its own, for keys that others list too
     cost: int = 1  # of a code: batches are smaller by this factor, so that a slow one still reports often
     own: bool = False  # a user wrote it

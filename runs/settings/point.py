@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+from fractions import Fraction
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
+from caching.groups import Grouping, SetGrouping
 from runs.settings import limits
 from runs.settings.part import Kind, Part
 from runs.settings.values import Attachment, one_of, plain, real, several, whole
@@ -23,18 +25,13 @@ class Section(BaseModel):
 
 
 class Network(Section):
-    """K, D, t, M/D and d. `t` is None under memory sharing; `demands` count files from 1."""
+    """K, D and d, whose files count from 1. The placement has the other keys."""
 
     users: Annotated[int, whole(1, limits.USERS)] = 3
     files: Annotated[int, whole(1, 10**9)] = 3
-    t: Annotated[int, whole(0, limits.USERS - 1)] | None = None
-    memory_per_file: Annotated[float, real(0, 1e4)] | None = None
+    placement: str = "centralised"
     demands: Annotated[tuple[Annotated[int, whole(1, 10**9)], ...], several(limits.USERS)] | None = None
-
-    @property
-    def ts(self) -> range:
-        """The values of t that the point may use."""
-        return range(self.users) if self.t is None else range(self.t, self.t + 1)
+    file_bits: Annotated[int, whole(1, 10**12)] | None = None
 
 
 class Channel(Section):
@@ -82,6 +79,17 @@ class Top(Section):
     """The keys outside any table."""
 
     seed: Annotated[int, whole(0, 2**63 - 1)] = 1
+
+
+class Tier(NamedTuple):
+    """The part of each file that is placed in one way."""
+
+    t: int  # the caches that hold each of its subfiles
+    placement: Grouping
+    cached: Fraction  # the share of it that a user caches
+    subfiles: int  # that the file is cut into for it
+    share: float = 1.0  # of the file
+    random: bool = False  # each bit is placed at random, so the subfiles differ in size
 
 
 class Point(Section):
@@ -149,9 +157,32 @@ class Point(Section):
         whole_queues = self.delivery.scheme == "ergodic" and self.delivery.span is None
         return self.rate.target_bler is not None and not whole_queues
 
-    def group_size(self, t: int) -> int:
-        """How many users a codeword serves."""
-        return t + 1 if self.part("scheme").multicast else 1
+    @cached_property
+    def tiers(self) -> list[Tier]:
+        """The parts of a file, as the scheme delivers them. Memory sharing chooses one or two of them."""
+        tiers: list[Tier] = self.part("placement").build(self)
+        if self.part("scheme").multicast:
+            return tiers
+        # Without XOR, all that a cache lacks is one subfile.
+        users = self.network.users
+        alone = SetGrouping(users, 0, None if users <= limits.CACHES else 1)
+        if self.network.memory_per_file is not None or len(tiers) == 1:
+            return [tier._replace(placement=alone, random=False) for tier in tiers]
+        cached = Fraction(sum(tier.share * tier.cached for tier in tiers))
+        return [Tier(0, alone, cached, sum(tier.subfiles for tier in tiers))]
+
+    @property
+    def in_turns(self) -> bool:
+        """Whether the tiers of whole files are delivered one after another, each in the time that it needs."""
+        return bool(self.delivery.blocks and (self.network.file_bits or self.tiers[0].share < 1))
+
+    def network_keys(self) -> str:
+        """The keys that decide the numbers of subfiles and groups, for a message."""
+        others = ("network.files", "network.demands", "network.file_bits")
+        named = [
+            f"{k} = {v}" for k, v in self.settings().items() if k.startswith("network.") and k not in others
+        ]
+        return " and ".join(filter(None, (", ".join(named[:-1]), named[-1])))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Point) and self._identity() == other._identity()

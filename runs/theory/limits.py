@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from _cachelink.errors import InputError
+from caching.groups import SetGrouping
 from phy.fading import EmpiricalFading, FadingLaw, StaticGains
 from phy.feedback import Feedback
 from runs.settings.caches import per_point
@@ -43,6 +44,14 @@ def why_no_theory(point: "Point") -> str | None:
     >>> why_no_theory(load_experiment({"channel": {"mean_gains": [1, 0.5]}}).points[0])
     'the theory assumes symmetric users, and channel.mean_gains differ'
     """
+    if (
+        point.network.caches
+        or point.network.placement != "centralised"
+        or point.network.cache_share is not None
+    ):
+        return "the theory does not cover this placement"
+    if point.delivery.scheduling == "random":
+        return "the theory does not cover random scheduling"
     for part in point.own:
         if part.kind in ("channel", "scheduler"):
             return f"the theory does not cover a {part.kind} of your own"
@@ -68,7 +77,7 @@ def why_no_theory(point: "Point") -> str | None:
 def rate_at(point: "Point", t: int) -> float:
     """R_t of a symmetric point, whatever its own cache size."""
     users, channel, threshold = point.network.users, point.channel, point.delivery.threshold
-    gain, law, size = _gain(point), _law(point), point.group_size(t)
+    gain, law, size = _gain(point), _law(point), t + 1 if point.part("scheme").multicast else 1
     if channel.model == "static":
         served = gain >= (threshold or 0)
         return served * size / (users - t) * math.log1p(gain * channel.power) / math.log(2)
@@ -76,7 +85,7 @@ def rate_at(point: "Point", t: int) -> float:
         return sampled_rate(
             law,
             feedback(point, law),
-            size,
+            SetGrouping(users, size - 1),
             channel.power,
             opportunistic=point.delivery.scheduling in ("opportunistic", "queue-aware"),
             threshold=threshold or 0.0,

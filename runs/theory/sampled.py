@@ -3,6 +3,7 @@
 import numpy as np
 
 from _cachelink.arrays import Floats
+from caching.groups import Grouping
 from caching.scheduling import Opportunistic, Threshold
 from phy.fading import EmpiricalFading, FadingLaw
 from phy.feedback import Feedback, KnownGains
@@ -17,7 +18,7 @@ _MEAN = Levels(1e-2)  # for means over the law of h given the feedback
 def sampled_rate(
     law: FadingLaw,
     feedback: Feedback | None,
-    size: int,
+    placement: Grouping,
     power: float,
     *,
     opportunistic: bool,
@@ -26,18 +27,19 @@ def sampled_rate(
     waterfilling: bool,
     outage: float | None,
 ) -> float:
-    """E[Σ_{k served} r_k] in bits a channel use, for groups of `size` users.
+    """E[Σ_{k served} r_k] in bits a channel use, for a placement's groups.
 
     Scheduling and power follow what the transmitter knows. Under `feedback`, each block's decodes fail with
     probability `outage` and then count nothing; without an `outage`, codewords average over many blocks.
     """
+    size = placement.group_size
     reported, ties = _sample(feedback.law if feedback else law)
     known = (
         feedback.known(reported, ties[::-1]) if feedback else KnownGains(reported, np.zeros(reported.shape))
     )
-    scheduler = Opportunistic(size, 1) if opportunistic else Threshold(size, 1, threshold)
-    service = scheduler.serve(known.gains, ties)
-    gains, rows = (each[service.blocks[:, None], service.groups] for each in known)
+    scheduler = Opportunistic(placement, 1) if opportunistic else Threshold(placement, 1, threshold)
+    allocation = scheduler.serve(known.gains, ties)
+    gains, rows = (each[allocation.blocks[:, None], allocation.users] for each in known)
     filled = gains.min(axis=1, keepdims=True) if weakest else gains
     if not filled.any():
         return 0.0

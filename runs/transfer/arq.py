@@ -11,20 +11,19 @@ from functools import partial
 import numpy as np
 
 from _cachelink.arrays import Ints
-from caching import subsets
 from caching.download import Download
 from caching.library import Library
-from caching.queues import Queues, Requests
+from caching.queues import Backlog, Queues, Requests
 from caching.resend import Resend
-from caching.scheduling import max_weight
+from caching.scheduling import every_group, max_weight
 from coding.protocols import Code
 from phy.transmit import energy
-from runs.link import transceiver
+from runs.link.chain import carry
 from runs.link.draws import Draws, trial_keys
 from runs.link.link import tune
 from runs.link.plan import Plan, assemble
 from runs.link.survey import build_transmitter
-from runs.settings.point import Point
+from runs.settings.point import Point, Tier
 from runs.transfer import crc
 from runs.transfer.waiting import refitted, stand_ins
 
@@ -51,14 +50,16 @@ class Stalled(Exception):
 class Transfer:
     """One delivery of a library's files. `progress` is told of each number of bits that is accepted."""
 
-    def __init__(self, point: Point, code: Code, seed: int, progress: Callable[[int], None]) -> None:
+    def __init__(
+        self, point: Point, tier: Tier, code: Code, seed: int, progress: Callable[[int], None]
+    ) -> None:
         self.cost = Cost()
-        self._transmitter = build_transmitter(point, point.network.t or 0, code, tune(point))
+        self._transmitter = build_transmitter(point, tier, code, tune(point))
         self._code, self._progress = code, progress
         self._block_length = point.channel.block_length
         # Not keyed by the point, so that the schemes which are compared meet the same fading.
         self._key = trial_keys(seed, "0", 0, np.arange(1))
-        self._groups = subsets.all_sets(point.network.users, self._transmitter.placement.t + 1)
+        self._groups = tier.placement.listed()
         self._last_success = Cost()
         self._waiting = np.empty((0, 0), bool)  # the queues for which the water level was set
 
@@ -89,15 +90,11 @@ class Transfer:
     ) -> Requests | None:
         """Send every queue once. Returns the messages that were lost, if any."""
         queues = Queues(demands, library.sizes)
-        backlog = np.zeros((len(self._groups), len(demands)), np.int64)
-        waiting = library.sizes[demands[self._groups], subsets.ranks_without_each(self._groups)]
-        np.put_along_axis(backlog, self._groups, waiting, axis=1)
+        backlog = Backlog(library.sizes, demands[None]).by_group(0, self._groups)
         lost = []
         while backlog.any():
             if plan := self._plan(queues, backlog):
-                lost += [
-                    self._carry(piece, library, caches, downloads) for _, piece in transceiver.pieces(plan)
-                ]
+                lost += [self._carry(piece, library, caches, downloads) for _, piece in plan.pieces()]
             if self.cost.blocks - self._last_success.blocks > _HOPELESS_BLOCKS:
                 raise Stalled(f"no message got through in {_HOPELESS_BLOCKS:,} blocks")
         if not any(each.lengths.any() for each in lost):
@@ -106,32 +103,38 @@ class Transfer:
 
     def _plan(self, queues: Queues, backlog: Ints) -> Plan | None:
         """Schedule the next stretch of blocks, which is short when a queue is about to empty."""
-        groups, size = self._groups.shape
+        groups, size = self._groups.users.shape
         idle = self.cost.blocks - self._last_success.blocks
         blocks = max(backlog[backlog > 0].min() // (4 * self._block_length), idle, 4)
         blocks = int(min(blocks, max(_STRETCH_SLOTS // groups, 1)))
         draws = Draws.of(self._key, self.cost.blocks + np.arange(blocks), backlog.shape[1])
 
         if not np.array_equal(self._waiting, backlog > 0):
-            self._waiting, weakest = backlog > 0, self._transmitter.scheme.weakest
-            channel = refitted(self._transmitter.channel, backlog, size, self._block_length, weakest=weakest)
+            self._waiting = backlog > 0
+            channel = refitted(self._transmitter, backlog)
             self._transmitter = replace(self._transmitter, channel=channel)
         transmitter = self._transmitter
-        service = transmitter.candidates(draws)
-        slots = transmitter.channel.slots(draws, stand_ins(service, backlog))
-        offers = np.maximum(transmitter.offers(service.groups, slots) - crc.CRC_BITS, 0)
+        allocation = every_group(
+            transmitter.placement, transmitter.channel.quality(draws), draws.ties, self._block_length
+        )
+        slots = transmitter.channel.slots(draws, stand_ins(allocation, backlog))
+        offers = np.maximum(transmitter.offers(allocation.groups, slots) - crc.CRC_BITS, 0)
 
         shape = blocks, groups, size
-        chosen = max_weight(offers.reshape(shape), service.groups.reshape(shape), backlog)
+        chosen = max_weight(offers.reshape(shape), allocation.users.reshape(shape), backlog)
         used = np.flatnonzero(chosen >= 0)
         self.cost.blocks += blocks if backlog.any() else int(used[-1]) + 1
         if len(used) == 0:
             return None
         picked = used * groups + chosen[used]
-        service, slots = service.take(picked), slots.take(picked)
-        words = transmitter.scheme.codewords(service, slots, blocks)
+        allocation, slots = allocation.take(picked), slots.take(picked)
+        words = transmitter.scheme.codewords(allocation, slots, blocks)
         plan = assemble(
-            transmitter.channel, draws, blocks, words, queues.serve(service.groups, offers[picked])
+            transmitter.channel,
+            draws,
+            blocks,
+            words,
+            queues.serve(allocation.users, offers[picked], subfiles=allocation.groups.subfiles),
         )
         if plan is None:
             return None
@@ -143,13 +146,9 @@ class Transfer:
     ) -> Requests:
         """Send the codewords, and let each receiver keep what passes its CRC. Returns what did not."""
         lengths = plan.requests.lengths
-        sent = transceiver.send(self._code, plan, library, partial(crc.append, lengths=lengths))
         accepted = np.zeros(lengths.shape, bool)
-        for position, output in enumerate(transceiver.listen(plan, sent.symbols)):
-            others = partial(crc.append, lengths=lengths * (np.arange(lengths.shape[1]) != position))
-            bits = transceiver.receive(
-                sent.codebooks, plan.requests, position, caches, output, others
-            ).decoded.bits
+        for reception in carry(self._code, plan, library, caches, partial(crc.append, lengths=lengths)):
+            bits, position = reception.decoded.bits, reception.position
             accepted[:, position] = crc.holds(bits, lengths[:, position])
             for download in downloads:
                 download.store(plan.requests, position, bits, accepted[:, position])
@@ -157,7 +156,7 @@ class Transfer:
         lost = lengths * ~accepted
         self.cost.messages += int(np.count_nonzero(lengths))
         self.cost.retransmissions += int(np.count_nonzero(lost))
-        self.cost.energy += energy(plan.frames.slots, sent.symbols)
+        self.cost.energy += energy(plan.frames.slots, reception.symbols)
         self._progress(int(lengths[accepted].sum()))
         if accepted.any():
             self._last_success = replace(self.cost)

@@ -10,8 +10,9 @@ from coding.frames import Messages
 CRC_BITS = 32
 
 
-def append(messages: Messages, lengths: Ints) -> Messages:
-    """Put its CRC after each message whose entry of `lengths`, [F, G], is not 0."""
+def append(messages: Messages, unknown: int | None, lengths: Ints) -> Messages:
+    """Put its CRC after each message of these `lengths`, [F, G], but for empty ones and the `unknown` column."""
+    lengths = lengths * (np.arange(lengths.shape[1]) != unknown)
     parts = np.pad(messages.parts, ((0, 0), (0, 0), (0, CRC_BITS)))
     for frame, column in np.argwhere(lengths).tolist():
         row, length = parts[frame, column], lengths[frame, column]

@@ -27,7 +27,16 @@ from runs.transfer import unicast
 from runs.transfer.arq import Stalled, Transfer
 
 _DEFAULTS = {"channel.block_length": 1024, "rate.target_bler": 0.01}
-_FIXED = ("network.files", "network.memory_per_file", "delivery.", "stop.", "output.")
+_FIXED = (
+    "network.files",
+    "network.memory_per_file",
+    "network.pl",
+    "network.ca",
+    "network.file_bits",
+    "delivery.",
+    "stop.",
+    "output.",
+)
 _USER_LISTS = ("network.demands", "channel.gains", "channel.mean_gains")
 
 
@@ -179,7 +188,7 @@ def _transfer(
             )
     missing = int(library.sizes[demands].sum() * (1 - placement.cached_share))
     task, code = bar.add_task(name, total=missing), point.part("code").build(point)
-    transfer = Transfer(point, code, seed, lambda bits: bar.advance(task, bits))
+    transfer = Transfer(point, point.tiers[0], code, seed, lambda bits: bar.advance(task, bits))
     downloads = transfer.run(library, demands)
     bar.update(task, completed=missing)
 

@@ -25,7 +25,11 @@ PATH = Path(__file__).with_name("pins.json")
 
 _SUMS = ("decodes", "errors", "bits", "bit_errors", "iterations", "credit", "errors_squared", "file_errors")
 _MATRIX = ParityCheck.from_shifts(base_matrix(2, 8)[:10, :20], 8)
-_FILES = {"h.qc": matrix_text(_MATRIX, qc=True).encode(), "gains.csv": b"0.2,1,3\n2,0.7,1\n1,1.5,0.1\n"}
+_FILES = {
+    "h.qc": matrix_text(_MATRIX, qc=True).encode(),
+    "array.csv": b"*,1,2\n1,*,3\n2,3,*\n",
+    "gains.csv": b"0.2,1,3\n2,0.7,1\n1,1.5,0.1\n",
+}
 _ENSEMBLE = "code.family=random code.decoder=ensemble"
 
 # Each has errors, so that a change of the decoder shows.
@@ -51,6 +55,7 @@ _NEEDED = {
     "rician": "channel.k_factor=3",
     "nakagami": "channel.m=2",
     "measured": "channel.file=gains.csv",
+    "array": "network.array=array.csv",
     "threshold": "network.t=1",
     "bits_per_use": "rate.bits_per_use=1",
 }

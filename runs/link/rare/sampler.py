@@ -12,36 +12,42 @@ from dataclasses import replace
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints
-from caching.queues import Queues, Requests
-from caching.scheduling import Service
+from caching.groups import IDLE, Groups
+from caching.queues import Requests, serve_all
+from caching.scheduling import Allocation
 from phy.noise import derive
-from runs.link.counting import Counter, Outcome, Weighted
+from runs.link.chain import plan_blocks
+from runs.link.counting import Batch
 from runs.link.draws import Draws, Purpose, uniforms
 from runs.link.phases import Phase, Trials
-from runs.link.plan import Plan, assemble
+from runs.link.plan import Outcome, Plan, WeightedErrors, assemble
 from runs.link.rare.spans import PoorSpans
 from runs.link.rare.states import RareStates
-from runs.link.rare.survey import REPLICAS, weighted_survey
+from runs.link.rare.survey import weighted_survey
 from runs.link.survey import FEWEST_SLOTS
+from runs.link.transmitter import REPLICAS
 
 Decode = Callable[[Plan], Outcome]
 
 _REAL_EFFICIENCY = 0.8  # about the share of the mutual information that a real code carries
 _LATE = 0.3  # a window's block b opens a codeword in at least this share of 1/(b + 1) of the trials
 _NEGLIGIBLE = 1e-25
+_MOST_USERS = 64  # the tilted law of deep fades takes memory for K² numbers at each level
 
 
 def rare_states(phase: Phase) -> RareStates | None:
     """The tilted law of the phase's blocks, or None if weighting would not be sound."""
     transmitter = phase.transmitter
     channel, scheduler, placement = transmitter.channel, transmitter.scheduler, transmitter.placement
-    if not scheduler.memoryless:
+    if not scheduler.memoryless or scheduler.fade_depth is None or placement.users > _MOST_USERS:
         return None
+    if phase.files and phase.tier.share < 1:
+        return None  # a twin would move the start of the phases after it
     if phase.window > 1 and not (channel.explained and scheduler.follows_state):
         return None  # a codeword's later slots have no known law
     if phase.window > 1 and transmitter.surveyed_slots < FEWEST_SLOTS:
         return None  # or the survey cannot show it
-    return channel.rare_states(placement.users, scheduler.fade_depth(placement))
+    return channel.rare_states(placement.users, scheduler.fade_depth)
 
 
 class Sampler:
@@ -63,16 +69,16 @@ class Sampler:
             place = np.arange(phase.window)
             self._openings = np.minimum((1 - served) ** place + _LATE / (place + 1), 1)
 
-    def count(self, trials: Trials, chosen: Ints, counter: Counter) -> None:
-        """Run the trials, which are the `chosen` ones of the counter's batch. Only errors are weighted."""
-        plan = trials.plan()
+    def count(self, trials: Trials, batch: Batch) -> None:
+        """Run the trials, and add them to the batch. Only errors are weighted."""
+        plan = plan_blocks(trials)
         outcome = self._decode(plan) if plan else None
         if plan and outcome:
-            counter.add(trials.phase, chosen, plan, outcome, errors=False)
+            batch.add(trials, plan, outcome, errors=False)
         for found in self._weighted(trials, plan, outcome):
-            counter.add_weighted(trials.phase, chosen, found)
+            batch.add_weighted(trials, found)
 
-    def _weighted(self, trials: Trials, plan: Plan | None, outcome: Outcome | None) -> list[Weighted]:
+    def _weighted(self, trials: Trials, plan: Plan | None, outcome: Outcome | None) -> list[WeightedErrors]:
         draws, states = trials.draws, self._states
         keys, users = derive(draws.keys, Purpose.TWIN), draws.quantiles.shape[1]
         twins = replace(draws, keys=keys, quantiles=states.draw(uniforms(keys, Purpose.RARE, users + 1)))
@@ -88,7 +94,7 @@ class Sampler:
             blocks = opened.trial * len(trials.phase.blocks) + opened.first_block
             weights = 1 / (1 + states.ratio(own.quantiles[blocks]))
             if decoded:
-                found.append(Weighted(opened, weights, decoded.errors, decoded.bit_errors))
+                found.append(WeightedErrors(opened, weights, decoded.errors, decoded.bit_errors))
             else:
                 found.append(self._over_spans(trials.phase, opened, weights))
         return found
@@ -96,37 +102,39 @@ class Sampler:
     def _open(self, trials: Trials, plan: Plan | None, own: Draws) -> Plan | None:
         """The first slot of the codewords that each block of `own` would begin after the earlier windows."""
         phase, transmitter, blocks = trials.phase, trials.phase.transmitter, len(trials.phase.blocks)
-        service = transmitter.scheduler.instead(transmitter, trials.draws, own, blocks, phase.subfile_bits)
+        allocation = transmitter.scheduler.instead(transmitter, trials.draws, own, blocks, trials.backlog())
         if self._spans:
-            chance = self._openings[service.blocks % blocks % phase.window]
-            service = service.take(uniforms(own.keys[service.blocks], Purpose.TWIN, 1)[:, 0] < chance)
-        service, slots = transmitter.slots(own, service)
-        if len(service.blocks) == 0:
+            chance = self._openings[allocation.blocks % blocks % phase.window]
+            allocation = allocation.take(
+                uniforms(own.keys[allocation.blocks], Purpose.TWIN, 1)[:, 0] < chance
+            )
+        allocation, slots = transmitter.slots(own, allocation)
+        if len(allocation.blocks) == 0:
             return None
-        words = transmitter.scheme.openings(service, slots, blocks)
-        offers = transmitter.sizes(words, phase.subfile_bits)
+        words = transmitter.scheme.openings(allocation, slots, blocks)
+        offers = transmitter.sizes(words, whole_files=phase.files is not None)
         return assemble(
-            transmitter.channel, own, blocks, words, self._requests(trials, plan, service, offers)
+            transmitter.channel, own, blocks, words, self._requests(trials, plan, allocation, offers)
         )
 
-    def _requests(self, trials: Trials, plan: Plan | None, service: Service, offers: Ints) -> Requests:
+    def _requests(self, trials: Trials, plan: Plan | None, allocation: Allocation, offers: Ints) -> Requests:
         """What each slot would take from its queues, after the ordinary codewords of the earlier windows."""
-        phase, count = trials.phase, len(offers)
-        trial, block = np.divmod(service.blocks, len(phase.blocks))
-        groups, taken = service.groups, np.zeros_like(offers)
-        if plan and phase.subfile_bits is not None:
-            groups, taken = (
-                np.concatenate((groups, plan.requests.users)),
-                np.concatenate((taken, plan.requests.lengths)),
-            )
+        phase, count, groups = trials.phase, len(offers), allocation.groups
+        trial, block = np.divmod(allocation.blocks, len(phase.blocks))
+        taken = np.zeros_like(offers)
+        if plan and trials.sizes is not None:
+            earlier = plan.requests.users, plan.requests.subfiles, plan.group
+            groups = Groups(*map(np.concatenate, zip(groups, earlier, strict=True)))
+            taken = np.concatenate((taken, plan.requests.lengths))
             trial, block = np.append(trial, plan.trial), np.append(block, plan.first_block)
         order = np.argsort(block // phase.window, kind="stable")
-        served = Queues(trials.demands, phase.subfile_bits).serve(groups[order], taken[order], trial[order])
+        served = serve_all(trials.demands, trials.sizes, groups.take(order), taken[order], trial[order])
         requests = served.take(np.argsort(order)[:count])
-        room = offers if phase.subfile_bits is None else phase.subfile_bits - requests.starts
-        return replace(requests, lengths=np.minimum(offers, room))
+        if trials.sizes is not None:
+            offers = np.minimum(offers, trials.sizes[requests.files, requests.subfiles] - requests.starts)
+        return replace(requests, lengths=offers * (allocation.groups.subfiles != IDLE))
 
-    def _over_spans(self, phase: Phase, plan: Plan, weights: Floats) -> Weighted:
+    def _over_spans(self, phase: Phase, plan: Plan, weights: Floats) -> WeightedErrors:
         """The errors of codewords of which only the first slot is drawn yet."""
         assert self._spans
         place = plan.first_block % phase.window
@@ -143,11 +151,11 @@ class Sampler:
                     outcome.bit_errors[own] * poor.weights,
                 )
                 blame[at], margins[at] = _blame(outcome.errors)[own] * poor.weights, errors[at] * poor.error
-        return Weighted(plan, weights, errors, bit_errors, blame.sum(axis=1), margins)
+        return WeightedErrors(plan, weights, errors, bit_errors, blame.sum(axis=1), margins)
 
     def _needed(self, phase: Phase, plan: Plan, column: Ints) -> Plan:
         """Without the other users' messages, where they change nothing. A file error needs their fate too."""
-        if not self._computed or phase.subfile_bits is not None:
+        if not self._computed or phase.files is not None:
             return plan
         own = np.arange(plan.frames.bits.shape[1]) == column[:, None]
         return replace(plan, frames=replace(plan.frames, bits=plan.frames.bits * own))

@@ -13,13 +13,13 @@ from scipy.special import logsumexp
 
 from _cachelink.arrays import Floats, Ints, Keys
 from _cachelink.jit import kernel
-from caching import subsets
 from coding.frames import Frames
 from phy.noise import derive, uniform
 from phy.slots import Slots, offsets
 from runs.link.draws import Purpose, uniforms
 from runs.link.plan import Plan
-from runs.link.rare.survey import REPLICAS, WeightedSurvey, by_replica, log_transform
+from runs.link.rare.survey import WeightedSurvey, by_replica, log_transform
+from runs.link.transmitter import REPLICAS
 
 TILTS = np.append(0, np.geomspace(1e-3, 1e6, 145))  # θ, for a slot's information in bits a channel use
 _SHARES = np.array([0.1, 0.15, 0.55, 0.2])  # of no tilt, a milder one, the best, and that without noise
@@ -85,12 +85,12 @@ class PoorSpans:
 
     def __init__(self, survey: WeightedSurvey, groups: int, *, symmetric: bool, efficiency: float) -> None:
         self._symmetric, self._efficiency = symmetric, efficiency
-        count, size = survey.service.groups.shape
+        count, size = survey.allocation.users.shape
         if symmetric:
             rows, columns = np.divmod(np.arange(count * size), size)
             self._pools = {0: _Pool.of(survey, rows, columns, 1 / (size * groups), 32)}
             return
-        self._pools, ranks = {}, subsets.rank(survey.service.groups)
+        self._pools, ranks = {}, survey.allocation.groups.numbers
         for rank in np.unique(ranks).tolist():
             rows = np.flatnonzero(ranks == rank)
             for column in range(size):
@@ -115,7 +115,7 @@ class PoorSpans:
 
     def _kinds(self, plan: Plan) -> Ints:
         users = plan.requests.users
-        kinds = subsets.rank(users)[:, None] * users.shape[1] + np.arange(users.shape[1])
+        kinds = plan.group[:, None] * users.shape[1] + np.arange(users.shape[1])
         return kinds * (not self._symmetric)
 
     def _redraw(self, pool: _Pool, plan: Plan, frame: Ints, column: Ints, later_blocks: Ints) -> Redrawn:

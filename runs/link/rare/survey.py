@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints
-from caching.scheduling import Service
+from caching.scheduling import Allocation
 from phy.noise import derive
 from phy.slots import Slots
 from runs.link.draws import Draws, Purpose, uniforms
 from runs.link.rare.states import RareStates
-from runs.link.survey import survey_slots
-from runs.link.transmitter import Transmitter
+from runs.link.transmitter import REPLICAS, Transmitter
 
-REPLICAS = 8  # independent parts of the sample, whose scatter shows its own error
 _BITS = 30
 
 
@@ -21,7 +19,7 @@ _BITS = 30
 class WeightedSurvey:
     """The slots with power. A slot's weight estimates its probability in a block, within its own replica."""
 
-    service: Service
+    allocation: Allocation
     slots: Slots
     weights: Floats  # [S]
     replica: Ints  # [S]
@@ -32,7 +30,7 @@ def weighted_survey(transmitter: Transmitter, states: RareStates, blocks: int) -
     from scipy.stats import qmc
 
     placement = transmitter.placement
-    users, per_block = placement.users, transmitter.scheduler.slots_per_block(placement)
+    users, per_block = placement.users, transmitter.scheduler.slots_per_block
     power = int(np.log2(min(blocks, (1 << 21) // users) // REPLICAS))
     points = (qmc.Sobol(users + 2, scramble=False, bits=_BITS).random_base2(power) * 2**_BITS).astype(
         np.int64
@@ -50,8 +48,8 @@ def weighted_survey(transmitter: Transmitter, states: RareStates, blocks: int) -
     weights = 1 / (1 + states.ratio(draws.quantiles))
     replica = np.arange(len(weights)) // len(points) % REPLICAS
     weights *= per_block / np.bincount(replica, weights)[replica]
-    service, slots = transmitter.slots(draws, survey_slots(transmitter, draws)[0])
-    return WeightedSurvey(service, slots, weights[service.blocks], replica[service.blocks])
+    allocation, slots = transmitter.slots(draws, transmitter.surveyed(draws)[0])
+    return WeightedSurvey(allocation, slots, weights[allocation.blocks], replica[allocation.blocks])
 
 
 def by_replica(replica: Ints, values: Ints, weights: Floats, count: int) -> Floats:

@@ -12,14 +12,18 @@ _SAFETY = 3  # standard errors of the survey
 
 def unfinished_bound(phase: Phase, states: RareStates) -> float:
     """Chernoff's bound for each queue, summed; 1 where a queue's service is no sum of independent terms."""
-    transmitter, kinds, size, blocks = phase.transmitter, phase.queues, phase.subfile_bits, len(phase.blocks)
+    transmitter, kinds, blocks = phase.transmitter, phase.queues, len(phase.blocks)
     by_state = transmitter.scheduler.follows_state or transmitter.placement.groups == 1
     whole_queues = transmitter.scheme.whole_queues
-    if size is None or not (by_state and kinds.complete and (phase.window == 1 or whole_queues)):
+    if not (phase.files and by_state and kinds.complete and (phase.window == 1 or whole_queues)):
         return 1.0
+    if phase.files.chances:
+        return 1.0
+    size = -(-phase.files.bits // transmitter.placement.subfiles)
     survey = weighted_survey(transmitter, states, 1 << 15)
-    offers = transmitter.sizes(transmitter.scheme.openings(survey.service, survey.slots, blocks), size)
-    kind, total = kinds.index(survey.service.groups), blocks * states.beyond
+    words = transmitter.scheme.openings(survey.allocation, survey.slots, blocks)
+    offers = np.minimum(transmitter.sizes(words, whole_files=True), size)
+    kind, total = kinds.index(*survey.allocation.groups[:2]), blocks * states.beyond
     for index, queues in enumerate(kinds.counts):
         slot, column = np.nonzero(kind == index)
         values, value = np.unique(offers[slot, column], return_inverse=True)

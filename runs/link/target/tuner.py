@@ -13,12 +13,13 @@ from _cachelink.arrays import Floats, Keys
 from coding.protocols import Code, Ensemble
 from phy.noise import derive
 from runs.counts.facts import Tuning
+from runs.link.chain import plan_blocks
 from runs.link.draws import Purpose, trial_keys, uniforms
 from runs.link.methods import build_method, count
 from runs.link.phases import Phase
 from runs.link.rare.sampler import rare_states
-from runs.link.target.back_off import SHORTER
 from runs.link.target.roots import Counts
+from runs.link.target.rules import SHORTER
 from runs.link.target.search import Search
 from runs.settings.point import Point
 
@@ -48,7 +49,8 @@ class Tuner:
 
         wanted = point.rate.target_bler
         uses = point.channel.block_length * max(each.window / each.slots_per_block for each in phases)
-        states = [rare_states(phase) if self._computed else None for phase in phases]
+        plain = _endless(phases) if point.in_turns else phases
+        states = [rare_states(phase) if self._computed else None for phase in plain]
         if not self._computed:
             self._target = min(max(wanted, _LOWEST_TARGET, _BUDGET * uses / _MOST_USES), 0.5)
         else:
@@ -59,11 +61,8 @@ class Tuner:
             self._phases = untuned(point.changed("rate.target_bler", self._target))
         # The ends of whole files matter only where many deliveries fit into the budget.
         independent = first.channel.explained and first.scheduler.memoryless
-        if (
-            point.delivery.blocks
-            and independent
-            and 16 * self._typical.sum(axis=1).mean() > _BUDGET / self._target
-        ):
+        few = independent and 16 * self._typical.sum(axis=1).mean() > _BUDGET / self._target
+        if point.delivery.blocks and (few or point.in_turns):
             self._phases = _endless(self._phases)
             self._batch *= max(point.blocks_per_trial // len(self._phases[0].blocks), 1)
             self._typical = self._decodes(derive(0, np.arange(min(self._batch, 4096))), self._phases)
@@ -113,26 +112,33 @@ class Tuner:
         errors, squares, decodes, spread = np.zeros((4, len(self._search.counts)))
         typical = max(self._typical.sum(axis=1).mean(), 1e-3)
         spent, trials, step, each = 0.0, 0, min(most / 4, 4 * worth), max(typical, 1)
-        if any(phase.subfile_bits == 0 for phase in phases):
+        if any(phase.files and not phase.files.bits for phase in phases):
             return errors, decodes, 0.0
         blocks = (_COMPUTED_BLOCKS if self._computed else _MOST_BLOCKS) * worth / self._budget
         while blocks > 0:
             keys, weights = self._keys(int(np.clip(step / each, 1, self._batch)), phases)
             blocks -= max(len(keys), 1) * len(phases[0].blocks)
-            counter = count(self._point, phases, self._methods, keys)
+            counts = count(self._point, phases, self._methods, keys)
             found, tried = (
-                weights[:, None] * self._by_kind(sums) for sums in (counter.errors, counter.decodes)
+                weights[:, None] * self._by_kind(sums)
+                for sums in (counts.errors.by_trial, counts.traffic.decodes)
             )
             errors, squares = errors + found.sum(axis=0), squares + (found**2).sum(axis=0)
             decodes, spread = decodes + tried.sum(axis=0), spread + (weights[:, None] * tried).sum(axis=0)
             # A round in which next to nothing is sent must end too.
-            spent, trials = spent + max(counter.decodes.sum(), typical * len(keys) / 8), trials + len(keys)
+            spent, trials = (
+                spent + max(counts.traffic.decodes.sum(), typical * len(keys) / 8),
+                trials + len(keys),
+            )
             each = max(spent / max(trials, 1), 1e-3)
             effective = np.divide(errors**2, squares, out=np.zeros_like(errors), where=squares > 1e-290)
             if not self._computed or len(phases[0].blocks) > phases[0].window:
                 # Many independent errors in one trial are no cluster.
                 alone = (
-                    errors * decodes / np.maximum(spread, 1e-300) / (phases[0].transmitter.placement.t + 1)
+                    errors
+                    * decodes
+                    / np.maximum(spread, 1e-300)
+                    / (phases[0].transmitter.placement.group_size)
                 )
                 effective = np.maximum(effective, np.minimum(alone, errors))
             if effective.sum() >= worth or spent >= most:
@@ -149,7 +155,7 @@ class Tuner:
         # The root leaves the common users enough counts, since they decide the error rate of all.
         chances = np.where(served.any(axis=0), np.sqrt(shares[served.any(axis=0)].min() / shares), 1)
         accepted = (served * chances).max(axis=1).mean()
-        thinned = served.sum(axis=1).max() <= phases[0].transmitter.placement.t + 1
+        thinned = served.sum(axis=1).max() <= phases[0].transmitter.placement.group_size
         thinned &= accepted < 0.7 * served.any(axis=1).mean()
         self._drawn += 1
         keys = trial_keys(
@@ -165,11 +171,12 @@ class Tuner:
         """The decodes that these trials would have, [T, C]."""
         decodes = np.zeros((len(keys), self._kinds.max() + 1))
         for phase in phases:
-            chosen = phase.takes_part(keys)
-            if len(chosen) and (plan := phase.trials(keys[chosen], self._point.network.demands or ()).plan()):
+            if (trials := phase.trials(keys, self._point.network.demands or ())) and (
+                plan := plan_blocks(trials)
+            ):
                 np.add.at(
                     decodes,
-                    (chosen[plan.trial, None], self._kinds[plan.requests.users]),
+                    (trials.rows[plan.trial, None], self._kinds[plan.requests.users]),
                     plan.frames.bits > 0,
                 )
         return decodes
@@ -180,16 +187,10 @@ class Tuner:
 
 def _backed_off(phase: Phase, back_offs: Floats, point: Point) -> Phase:
     phase = replace(phase, transmitter=replace(phase.transmitter, back_offs=back_offs))
-    return phase if phase.subfile_bits is None else phase.with_files(point.delivery.load)
+    return phase if phase.files is None else phase.with_files(point.delivery.load)
 
 
 def _endless(phases: list[Phase]) -> list[Phase]:
     """The phases of whole files with queues that never empty, in trials of one window."""
-    edges = np.cumsum([0, *(len(phase.blocks) for phase in phases)]) / sum(
-        len(phase.blocks) for phase in phases
-    )
     blocks = np.arange(max(phase.window for phase in phases))
-    return [
-        replace(phase, blocks=blocks, subfile_bits=None, shares=(edges[index], edges[index + 1]))
-        for index, phase in enumerate(phases)
-    ]
+    return [replace(phase, blocks=blocks, files=None, turn=0) for phase in phases]

@@ -11,7 +11,7 @@ from runs.settings.values import real, several, squash
 
 if TYPE_CHECKING:
     from phy.discrete import DiscreteChannel
-    from runs.link.channel import Channel
+    from runs.link.channels.channel import Channel
     from runs.settings.point import Point
 
 Probability = Annotated[float, real(0, 1)]
@@ -91,7 +91,7 @@ def _check_states(point: "Point") -> None:
 
 
 def _build(point: "Point", weakest: bool) -> "Channel":
-    from runs.link.discrete import Discrete
+    from runs.link.channels.discrete import Discrete
 
     return Discrete(
         discrete_channel(point),

@@ -1,7 +1,6 @@
 """What all channels Y = hX + Z share: their keys, and the link's view of a fading law."""
 
 from collections.abc import Callable
-from math import comb
 from typing import TYPE_CHECKING, Annotated, Any
 
 from _cachelink.errors import InputError
@@ -12,9 +11,9 @@ from runs.settings.values import choice, real, several, shown, whole
 if TYPE_CHECKING:
     from phy.fading import FadingLaw, RayleighFading, RicianFading
     from phy.pilots import Complex
-    from runs.link.channel import Channel
+    from runs.link.channels.channel import Channel
+    from runs.link.channels.fading import FadingProcess
     from runs.link.draws import Draws
-    from runs.link.fading import FadingProcess
     from runs.settings.point import Point
 
 LARGEST = 10 ** (limits.SNR_DB / 10)
@@ -81,17 +80,21 @@ def check(point: "Point", scatter: float | None = None) -> None:
 def check_sampled(point: "Point", *, joint: bool = True) -> None:
     """`check` for a channel whose law is that of a sample. If its rows are `joint`, all users differ."""
     check(point)
-    for t in point.network.ts if joint and point.delivery.scheme == "ergodic" else ():
-        if (groups := comb(point.network.users, t + 1)) > limits.UNEQUAL_GROUPS:
-            raise InputError(
-                f"network.users = {point.network.users} and network.t = {t} give {groups:,} groups, and "
-                f"delivery.scheme = ergodic takes at most {limits.UNEQUAL_GROUPS} with channel.model = "
-                f"{point.channel.model}"
-            )
+    if joint and point.delivery.scheme == "ergodic":
+        check_unequal_groups(point, f"channel.model = {point.channel.model}")
     if (bits := point.channel.feedback_bits or 0) > _SAMPLED_BITS:
         raise InputError(
             f"channel.feedback_bits = {bits} does not go with channel.model = {point.channel.model}, whose "
             f"bins come from a sample: give at most {_SAMPLED_BITS}, or leave it out for perfect knowledge"
+        )
+
+
+def check_unequal_groups(point: "Point", cause: str) -> None:
+    """Ergodic delivery keeps the statistics of each group, unless all are alike."""
+    if (groups := max(tier.placement.groups for tier in point.tiers)) > limits.UNEQUAL_GROUPS:
+        raise InputError(
+            f"{point.network_keys()} give {groups:,} groups, and delivery.scheme = ergodic takes at most "
+            f"{limits.UNEQUAL_GROUPS} with {cause}"
         )
 
 
@@ -107,9 +110,9 @@ def notice(point: "Point") -> str | None:
 
 def channel(point: "Point", fading: "FadingProcess", weakest: bool, **traits: bool) -> "Channel":
     """The point's channel on a fading process. `traits` are `by_quantile` and `steady` of `Gaussian`."""
+    from runs.link.channels.gaussian import Gaussian
+    from runs.link.channels.margin import Margin
     from runs.link.codes import rate_model
-    from runs.link.gaussian import Gaussian
-    from runs.link.margin import Margin
     from runs.theory.limits import feedback
 
     keys, told, margin = point.channel, feedback(point, fading.law), None
@@ -126,14 +129,14 @@ def channel(point: "Point", fading: "FadingProcess", weakest: bool, **traits: bo
 
 def independent(point: "Point", law: "FadingLaw", weakest: bool, *, steady: bool = False) -> "Channel":
     """The point's channel on a law that each user draws from in each block."""
-    from runs.link.fading import Independent
+    from runs.link.channels.fading import Independent
 
     return channel(point, Independent(law), weakest, steady=steady)
 
 
 def scattered(point: "Point", law: "RayleighFading | RicianFading", weakest: bool) -> "Channel":
     """The same for a law with Gaussian scatter, which may be correlated in time and partly unknown."""
-    from runs.link.fading import GaussMarkov
+    from runs.link.channels.fading import GaussMarkov
 
     correlation, error = point.channel.correlation or 0.0, point.channel.csit_error or 0.0
     if not (correlation or error):
@@ -147,7 +150,7 @@ def sampled(
 ) -> "Channel":
     """The point's channel on any function from draws to h, [B, K]. A `sample` of h, [N, K], gives its law."""
     from phy.fading import EmpiricalFading
-    from runs.link.fading import Sampled
+    from runs.link.channels.fading import Sampled
 
     return channel(
         point, Sampled(fading, EmpiricalFading(sample.real**2 + sample.imag**2)), weakest, by_quantile=False

@@ -24,7 +24,7 @@ from runs.settings.values import choice, several
 
 if TYPE_CHECKING:
     from phy.fading import EmpiricalFading
-    from runs.link.channel import Channel
+    from runs.link.channels.channel import Channel
     from runs.settings.point import Point
 
 _FEW_ROWS = 32  # so few states recur
@@ -164,7 +164,7 @@ def _column(value: Any) -> str | int:
 
 
 def _build(point: "Point", weakest: bool) -> "Channel":
-    from runs.link.fading import Measured
+    from runs.link.channels.fading import Measured
 
     law, turns = _recorded(point)
     steady = len(law.sample) <= _FEW_ROWS

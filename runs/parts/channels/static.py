@@ -7,7 +7,7 @@ from runs.settings.part import Key, Part
 from runs.settings.values import real
 
 if TYPE_CHECKING:
-    from runs.link.channel import Channel
+    from runs.link.channels.channel import Channel
     from runs.settings.point import Point
 
 _GAINS = Key(

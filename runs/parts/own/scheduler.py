@@ -1,4 +1,4 @@
-"""A user's scheduler: `f(gains, size)` gives the users that one block serves."""
+"""A user's scheduler as the link runs it."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints
-from caching.scheduling import Service, strongest
+from caching.groups import SetGrouping
+from caching.queues import Backlog
+from caching.scheduling import Allocation, Rule, allocate
 from runs.link.draws import Draws
 from runs.link.schedulers import Scheduler
 from runs.parts.own.faults import as_array
@@ -19,15 +21,16 @@ if TYPE_CHECKING:
 _CHECKED = 61  # blocks; a prime, so that a hidden counter is unlikely to come round
 
 
-class OwnScheduling:
+class OwnScheduling(Rule):
     """Shows the scheduler one block at a time, so that it cannot look ahead. Each trial gets a new one."""
 
-    def __init__(self, own: Own, point: Point, size: int) -> None:
-        self._own, self._arguments, self._size = own, own.arguments(point), size
-        self._block_length, self._trial_blocks = point.channel.block_length, point.blocks_per_trial
+    def __init__(self, own: Own, point: Point, placement: SetGrouping) -> None:
+        super().__init__(placement, point.channel.block_length)
+        self._own, self._arguments, self._size = own, own.arguments(point), placement.group_size
+        self._serving, self._trial_blocks = placement.serving, point.blocks_per_trial
         self._checked = False
 
-    def serve(self, quality: Floats, ties: Floats, blocks: int | None = None) -> Service:
+    def serve(self, quality: Floats, ties: Floats, blocks: int | None = None) -> Allocation:
         """The slots of trials of so many `blocks`; by default as long as the point's trials."""
         blocks = blocks or self._trial_blocks
         if not self._checked:
@@ -39,10 +42,7 @@ class OwnScheduling:
             self._checked = True
         groups = self._groups(quality, ties, blocks)
         served = np.flatnonzero(groups[:, 0] >= 0)
-        members = served[:, None], groups[served]
-        order = strongest(quality[members], self._size, ties[members])
-        uses = np.full_like(served, self._block_length)
-        return Service(served, np.take_along_axis(groups[served], order, 1), uses)
+        return allocate(served, self._serving(groups[served]), self.block_length, quality, ties)
 
     def _groups(self, quality: Floats, ties: Floats, blocks: int) -> Ints:
         """The users of each block, or −1 where it is silent."""
@@ -67,6 +67,9 @@ class OwnScheduling:
         chosen = found.ravel().tolist()
         fits = found.ndim <= 1 and found.dtype.kind in "iuf" and len(chosen) in (0, self._size)
         if fits and len(set(chosen).intersection(range(users))) == len(chosen):
+            if len({user % self.placement.contents for user in chosen}) < len(chosen):
+                wanted = f"users whose numbers differ modulo network.caches = {self.placement.contents}"
+                raise self._own.faults.wrong(self._own.definition(), result, wanted)
             return chosen  # type: ignore[no-any-return]
         wanted = f"{self._size} different users from 0 to {users - 1}, or None for a silent block"
         raise self._own.faults.wrong(self._own.definition(), result, wanted)
@@ -80,8 +83,8 @@ class OwnScheduler(Scheduler):
     memoryless: ClassVar[bool] = False
 
     def schedule(
-        self, transmitter: "Transmitter", draws: Draws, blocks: int, subfile_bits: int | None
-    ) -> Service:
+        self, transmitter: "Transmitter", draws: Draws, blocks: int, backlog: Backlog | None
+    ) -> Allocation:
         # A survey is one long run of blocks, which is cut into trials like the real ones.
         quality = transmitter.channel.quality(draws)
         return self.rule.serve(quality, draws.ties, None if draws.surveyed else blocks)

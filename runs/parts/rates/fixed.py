@@ -16,7 +16,7 @@ def _check_bits(point: "Point") -> None:
     bits = point.rate.bits
     if not any(bits):
         raise InputError(f"rate.bits = {shown(bits)} sends nothing")
-    for size in map(point.group_size, point.network.ts):
+    for size in (tier.placement.group_size for tier in point.tiers):
         if len(bits) not in (1, size):
             served = f", or one for each of the t + 1 = {size} served users" if size > 1 else ""
             raise InputError(f"rate.bits = {shown(bits)} needs one size{served}; a list of lists sweeps it")

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 
 def _epsilon(point: "Point", sizing: "Sizing") -> rates.RateRule:
-    return rates.Backoff(point.rate.epsilon * (point.network.users - sizing.t) / sizing.group_size)
+    lacking = float(point.network.users * (1 - sizing.tier.cached))  # K − t in the paper
+    return rates.Backoff(point.rate.epsilon * lacking / sizing.tier.placement.group_size)
 
 
 PARTS = (

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def _build(point: "Point", sizing: "Sizing") -> rates.RateRule:
-    from runs.link.outlooks import Assured, Correlated
+    from runs.link.target.rules import Assured, Correlated
 
     rule: rates.RateRule = rates.TargetBler(sizing.code, point.rate.target_bler)
     return Assured(Correlated(rule, point.channel.correlation) if point.channel.correlation else rule)

@@ -1,6 +1,5 @@
 """The schedulers that visit every group in each block: time sharing, and the queue-aware one."""
 
-from math import comb
 from typing import TYPE_CHECKING
 
 from _cachelink.errors import InputError
@@ -9,6 +8,7 @@ from runs.settings import limits
 from runs.settings.part import Part
 
 if TYPE_CHECKING:
+    from caching.groups import Grouping
     from runs.link.schedulers import Scheduler
     from runs.link.schemes import Scheme
     from runs.settings.point import Point
@@ -19,14 +19,14 @@ def _data_uses(point: "Point") -> int:
 
 
 def _check_groups(point: "Point") -> None:
-    users, delivery = point.network.users, point.delivery
+    delivery = point.delivery
     blocks, key = point.blocks_per_trial, point.trial_key
     pilots = f" less channel.pilots = {point.channel.pilots}" if point.channel.pilots else ""
-    for t in point.network.ts:
-        size = point.group_size(t)
-        if (groups := comb(users, size)) > limits.LISTED_GROUPS:
+    for tier in point.tiers:
+        size = tier.placement.group_size
+        if (groups := tier.placement.groups) > limits.LISTED_GROUPS:
             raise InputError(
-                f"network.users = {users} and network.t = {t} give {groups:,} groups, and "
+                f"{point.network_keys()} give {groups:,} groups, and "
                 f"delivery.scheduling = {delivery.scheduling} takes at most {limits.LISTED_GROUPS:,}"
             )
         if delivery.scheduling == "non-opportunistic" and groups > _data_uses(point):
@@ -41,11 +41,11 @@ def _check_groups(point: "Point") -> None:
             )
 
 
-def _time_sharing(point: "Point", size: int, scheme: "Scheme") -> "Scheduler":
+def _time_sharing(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":
     from caching.scheduling import TimeSharing
     from runs.link.schedulers import EveryGroup
 
-    return EveryGroup(TimeSharing(size, _data_uses(point)))
+    return EveryGroup(TimeSharing(placement, _data_uses(point)))
 
 
 def _check_queue_aware(point: "Point") -> None:
@@ -58,10 +58,10 @@ def _check_queue_aware(point: "Point") -> None:
         _check_groups(point)
 
 
-def _queue_aware(point: "Point", size: int, scheme: "Scheme") -> "Scheduler":
+def _queue_aware(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":
     from runs.link.schedulers import MaxWeight
 
-    by_state = opportunistic.build(point, size, scheme)
+    by_state = opportunistic.build(point, placement, scheme)
     return MaxWeight(by_state.rule) if point.delivery.blocks else by_state
 
 

@@ -5,17 +5,18 @@ from typing import TYPE_CHECKING
 from runs.settings.part import Part
 
 if TYPE_CHECKING:
+    from caching.groups import Grouping
     from runs.link.schedulers import Scheduler
     from runs.link.schemes import Scheme
     from runs.settings.point import Point
 
 
-def build(point: "Point", size: int, scheme: "Scheme") -> "Scheduler":
-    """The scheduler of groups of `size` users."""
+def build(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":
+    """The scheduler of a placement's groups."""
     from caching.scheduling import Opportunistic
     from runs.link.schedulers import Scheduler
 
-    return Scheduler(Opportunistic(size, point.channel.block_length))
+    return Scheduler(Opportunistic(placement, point.channel.block_length))
 
 
 PARTS = (Part("scheduler", "opportunistic", build),)

@@ -7,6 +7,7 @@ from runs.settings.part import Key, Part
 from runs.settings.values import real
 
 if TYPE_CHECKING:
+    from caching.groups import Grouping
     from runs.link.schedulers import Scheduler
     from runs.link.schemes import Scheme
     from runs.settings.point import Point
@@ -19,7 +20,7 @@ def _check(point: "Point") -> None:
         check_default_threshold(point)
 
 
-def _build(point: "Point", size: int, scheme: "Scheme") -> "Scheduler":
+def _build(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":
     from caching.scheduling import Threshold
     from runs.link.schedulers import Scheduler
 
@@ -27,8 +28,8 @@ def _build(point: "Point", size: int, scheme: "Scheme") -> "Scheduler":
     if threshold is None:
         from runs.theory.limits import default_threshold
 
-        threshold = default_threshold(point, size, weakest=scheme.weakest)
-    return Scheduler(Threshold(size, channel.block_length, threshold))
+        threshold = default_threshold(point, placement.group_size, weakest=scheme.weakest)
+    return Scheduler(Threshold(placement, channel.block_length, threshold))
 
 
 _KEYS = (Key("delivery.threshold", Annotated[float, real(0, LARGEST)]),)

@@ -1,9 +1,9 @@
 """Ergodic delivery: one codeword for each group over many blocks."""
 
-from math import comb
 from typing import TYPE_CHECKING, Annotated, Any
 
 from _cachelink.errors import InputError
+from runs.parts.channels.gaussian import check_unequal_groups
 from runs.parts.schemes.per_block import blockwise
 from runs.settings import limits
 from runs.settings.part import Key, Part
@@ -22,17 +22,22 @@ def _fill(values: dict[str, Any]) -> None:
 
 
 def _check(point: "Point") -> None:
-    delivery, users = point.delivery, point.network.users
+    delivery = point.delivery
     if delivery.span and delivery.blocks and delivery.span > delivery.blocks:
         raise InputError(f"delivery.span = {delivery.span} exceeds delivery.blocks = {delivery.blocks}")
+    if delivery.span != 1 and point.network.caches:
+        raise InputError(
+            f"delivery.scheme = ergodic does not go with network.caches = {point.network.caches}: its codeword "
+            "covers the blocks of one group, and with shared caches the same users seldom meet again"
+        )
+    if delivery.span is None and point.tiers[0].share < 1:
+        raise InputError(
+            f"delivery.scheme = ergodic needs delivery.span with {point.network_keys()}: the parts of a file "
+            "are delivered in turn, so no codeword can cover all blocks"
+        )
     own = any(part.kind in ("channel", "scheduler") for part in point.own)
-    if own or len(set(point.channel.gains or point.channel.mean_gains or [1])) > 1:
-        for t in point.network.ts:
-            if (groups := comb(users, t + 1)) > limits.UNEQUAL_GROUPS:
-                raise InputError(
-                    f"network.users = {users} and network.t = {t} give {groups:,} groups, and "
-                    f"delivery.scheme = ergodic takes at most {limits.UNEQUAL_GROUPS} with unequal gains"
-                )
+    if own or point.network.array or len(set(point.channel.gains or point.channel.mean_gains or [1])) > 1:
+        check_unequal_groups(point, "unequal gains" if not point.network.array else "an array")
 
 
 def _build(point: "Point") -> "Scheme":

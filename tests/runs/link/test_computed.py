@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from runs.counts.facts import LinkFacts
 from runs.counts.intervals import bler_interval
+from runs.link.chain import plan_blocks
 
 ENSEMBLE = "code.family=random code.decoder=ensemble"
 STATIC = f"{ENSEMBLE} channel.model=static channel.snr_db=30 channel.block_length=100"
@@ -106,10 +107,10 @@ def test_an_ergodic_span_of_one_block_is_blockwise_delivery(link):
 
 def test_an_ergodic_message_does_not_depend_on_later_states(link):
     built = link(ENSEMBLE, "network.t=1 delivery.scheme=ergodic delivery.span=20")
-    trials = built.trials(built.phases[0], np.arange(1, dtype=np.uint64))
-    before = trials.plan()
+    trials = built.phases[0].trials(np.arange(1, dtype=np.uint64), built.point.network.demands)
+    before = plan_blocks(trials)
     weaker = trials.draws.quantiles * np.where(np.arange(20) > 0, 0.5, 1)[:, None]
-    after = replace(trials, draws=replace(trials.draws, quantiles=weaker)).plan()
+    after = plan_blocks(replace(trials, draws=replace(trials.draws, quantiles=weaker)))
     assert np.array_equal(*(plan.frames.bits[plan.first_block == 0] for plan in (before, after)))
     assert not np.array_equal(before.frames.bits, after.frames.bits)
 

@@ -9,8 +9,8 @@ from phy.noise import derive
 from runs.counts.intervals import bler_interval
 from runs.experiment.experiment import load_experiment
 from runs.experiment.notices import notices
+from runs.link.channels.fading import GaussMarkov
 from runs.link.draws import Draws
-from runs.link.fading import GaussMarkov
 from runs.link.link import Link
 
 ENSEMBLE = "code.family=random code.decoder=ensemble"

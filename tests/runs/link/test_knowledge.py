@@ -8,12 +8,13 @@ import pytest
 from scipy import stats
 
 from _cachelink.errors import InputError
-from caching.library import EndlessLibrary
+from caching.library import EndlessLibrary, fill_caches
 from phy.noise import derive
 from phy.transmit import transmit
-from runs.link import transceiver
-from runs.link.fading import States
-from runs.link.simulation import Simulation
+from runs.link import chain
+from runs.link.chain import plan_blocks
+from runs.link.channels.fading import States
+from runs.link.methods import simulated
 
 ENSEMBLE = "code.family=random code.decoder=ensemble"
 SEARCH = "code.family=random code.decoder=search"
@@ -23,7 +24,7 @@ ALL_THREE = "channel.csit_error=0.05 channel.feedback_bits=3 channel.pilots=3"
 
 def planned(built, count, phase=None):
     phase = phase or built.phases[0]
-    return phase.trials(derive(5, np.arange(count)), built.point.network.demands).plan()
+    return plan_blocks(phase.trials(derive(5, np.arange(count)), built.point.network.demands))
 
 
 def bler(tally):
@@ -80,7 +81,10 @@ def test_the_plan_does_not_change_within_the_bins(link):
     built = link(ENSEMBLE, "network.t=1 channel.feedback_bits=2 rate.target_bler=0.01")
     trials = built.phases[0].trials(derive(5, np.arange(200)), (1, 2, 3))
     moved = (np.floor(4 * trials.draws.quantiles) + trials.draws.ties[::-1]) / 4
-    first, second = trials.plan(), replace(trials, draws=replace(trials.draws, quantiles=moved)).plan()
+    first, second = (
+        plan_blocks(trials),
+        plan_blocks(replace(trials, draws=replace(trials.draws, quantiles=moved))),
+    )
     assert all(map(np.array_equal, public(first), public(second)))
     assert not np.isclose(first.true_slots.snr, second.true_slots.snr).any()
 
@@ -100,9 +104,9 @@ def complex_arrays(*roots):
 @pytest.mark.parametrize("code", [SEARCH, "code.family=ldpc"])
 def test_a_receiver_with_pilots_never_sees_h(link, monkeypatch, code):
     built = link(code, "channel.pilots=2 channel.block_length=16 rate.bits=6", CONSTANT)
-    handed, sent, receive, listen = [], [], transceiver.receive, transceiver.listen
-    monkeypatch.setattr(transceiver, "receive", lambda *given: handed.append(given) or receive(*given))
-    monkeypatch.setattr(transceiver, "listen", lambda plan, *rest: sent.append(plan) or listen(plan, *rest))
+    handed, sent, receive, listen = [], [], chain.receive, chain.listen
+    monkeypatch.setattr(chain, "receive", lambda *given: handed.append(given) or receive(*given))
+    monkeypatch.setattr(chain, "listen", lambda plan, *rest: sent.append(plan) or listen(plan, *rest))
     built.run(1, 0, trials=20)
     phases = np.concatenate([np.angle(each).ravel() for each in complex_arrays(*handed)])
 
@@ -120,7 +124,7 @@ def test_a_receiver_with_pilots_makes_no_use_of_the_gain_that_the_transmitter_kn
 
     def errors(**changes):
         changed = replace(plan, frames=replace(plan.frames, **changes))
-        return Simulation(built.code).outcome(changed, library).bit_errors
+        return simulated(built.code, changed, library, fill_caches(library)).bit_errors
 
     assert np.array_equal(errors(slots=plan.frames.slots.scaled(9)), errors())
     assert errors(estimates=plan.frames.estimates.scaled(9)).sum() > 1.2 * errors().sum()

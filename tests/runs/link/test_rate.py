@@ -58,7 +58,7 @@ def test_whole_files_with_few_blocks_fill_the_cache(link, scheme, blocks):
         ENSEMBLE,
         f"network.memory_per_file=1 delivery.blocks={blocks} delivery.scheme={scheme} rate.fraction=0.8",
     )
-    placed = sum(phase.file_bits * phase.t / 3 for phase in built.phases) / (blocks * 256)
+    placed = sum(phase.file_bits * phase.tier.t / 3 for phase in built.phases) / (blocks * 256)
     assert 0 <= built.facts.common_rate == pytest.approx(1 - placed)
     assert built.facts.memory_per_file == pytest.approx(1)
 

@@ -10,7 +10,9 @@ from scipy import stats
 
 from _cachelink.errors import InputError
 from caching.library import EndlessLibrary, Library
-from runs.link import transceiver
+from coding import Messages
+from runs.link import chain
+from runs.link.chain import plan_blocks
 from runs.link.replay import replay_block
 
 SHORTENED, COSET = "code.construction=shortened", "code.construction=coset"
@@ -94,20 +96,18 @@ def test_the_weak_user_sees_a_code_of_its_own_size(link, tally, monkeypatch):
 
     def weak_errors(strong, restricted):
         built = link(ENSEMBLE, channel, f"rate.bits={strong},8")
-        trials = built.trials(built.phases[0], np.arange(3000, dtype=np.uint64))
-        plan, library = trials.plan(), trials.library()
+        trials = built.phases[0].trials(np.arange(3000, dtype=np.uint64), built.point.network.demands)
+        plan, library = plan_blocks(trials), trials.library()
         code = link(SEARCH, channel, "rate.bits=8").code
-        sent = transceiver.send(code, plan, library)
-        output = list(transceiver.listen(plan, sent.symbols))[1]
+        _, weak = chain.carry(code, plan, library, [library.cache(0), library.cache(1)])
         if restricted:
-            decoded = transceiver.receive(
-                sent.codebooks, plan.requests, 1, [library.cache(0), library.cache(1)], output
-            ).decoded
-            return np.count_nonzero(transceiver.bit_errors(sent.messages, decoded, plan, 1))
+            return np.count_nonzero(chain.bit_errors(plan, weak))
         # The whole codebook: the weak user must find the full XOR payload.
         whole = code.codebooks(replace(plan.frames, bits=np.full((3000, 2), strong)))
-        nothing = type(sent.messages)(0 * sent.messages.parts, 0 * sent.messages.xor)
-        return (whole.decode(output, np.ones(3000, np.int64), nothing).bits != sent.messages.xor).any(1).sum()
+        nothing = Messages(0 * weak.sent.parts, 0 * weak.sent.xor)
+        return (
+            (whole.decode(weak.output, np.ones(3000, np.int64), nothing).bits != weak.sent.xor).any(1).sum()
+        )
 
     assert agree(weak_errors(500, restricted=True), 3000, 0.0671)
     assert weak_errors(13, restricted=False) > 5 * 0.0671 * 3000

@@ -6,6 +6,7 @@ from scipy import special, stats
 
 import runs
 from runs import InputError
+from runs.link.chain import plan_blocks
 from runs.link.draws import trial_keys
 from runs.link.link import Link, build_link
 
@@ -18,11 +19,11 @@ def link(*keys):
 
 
 def trials(built, numbers):
-    return built.trials(built.phases[0], trial_keys(1, "0", 0, np.array(numbers)))
+    return built.phases[0].trials(trial_keys(1, "0", 0, np.array(numbers)), built.point.network.demands)
 
 
 def decisions(built, numbers=range(20)):
-    plan = trials(built, numbers).plan()
+    plan = plan_blocks(trials(built, numbers))
     return [plan.requests.users.tolist(), plan.frames.bits.tolist(), plan.first_block.tolist()]
 
 
@@ -74,7 +75,7 @@ def test_a_channel_gets_whole_trials_and_its_coefficients_reach_the_link():
     built = link(
         ENSEMBLE, "channel.model=mine channel.power_control=constant rate.bits=9 delivery.trial_blocks=4"
     )
-    fading = trials(built, [0, 1]).plan().frames.slots.fading.reshape(2, 4, 2)
+    fading = plan_blocks(trials(built, [0, 1])).frames.slots.fading.reshape(2, 4, 2)
     assert fading / fading[:, :1] == pytest.approx(np.broadcast_to([[1], [2j], [-3], [-4j]], (2, 4, 2)))
     assert not np.allclose(fading[0], fading[1])
 
@@ -170,7 +171,7 @@ def test_a_channel_may_have_a_correlation_of_its_own_but_no_other():
     built = link(
         ENSEMBLE, "channel.model=mine channel.correlation=0.25 delivery.trial_blocks=500 rate.bits=9"
     )
-    assert (trials(built, [0]).plan().frames.slots.fading == 0.25).all()
+    assert (plan_blocks(trials(built, [0])).frames.slots.fading == 0.25).all()
     with pytest.raises(InputError, match=r"correlation = 0\.25 does not go with channel\.model = plain"):
         link(ENSEMBLE, "channel.model=plain channel.correlation=0.25")
 

@@ -6,15 +6,15 @@ from typing import Self
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints
-from caching.scheduling import Service
+from caching.scheduling import Allocation
 from phy.fading import StaticGains, coefficients
 from phy.feedback import Feedback, KnownGains
 from phy.pilots import estimate
 from phy.power import water_level, waterfill
 from phy.slots import GaussianSlots, Slots
+from runs.link.channels.fading import FadingProcess, States
+from runs.link.channels.margin import Margin
 from runs.link.draws import Draws, Purpose, normals
-from runs.link.fading import FadingProcess, States
-from runs.link.margin import Margin
 from runs.link.rare.states import DeepFades, NoRareStates, RareStates
 
 
@@ -59,21 +59,24 @@ class Gaussian:
     def states(self, draws: Draws) -> Floats:
         return self._states(draws).gains
 
-    def fitted(self, survey: Draws, service: Service, uses: float) -> Self:
-        gains = self._filled(self.quality(survey)[service.blocks[:, None], service.groups])
-        if not (self.waterfilling and gains.any()):
+    def fitted(self, survey: Draws, allocation: Allocation, uses: float) -> Self:
+        gains, priorities = self._filled(
+            self.quality(survey)[allocation.blocks[:, None], allocation.users], allocation
+        )
+        if not (self.waterfilling and (gains if priorities is None else gains * priorities).any()):
             return self
-        shares = self._data_uses(service) * (1 + self._pilot_share) / uses
-        return replace(self, level=water_level(gains, self.power, shares))
+        shares = self._data_uses(allocation) * (1 + self._pilot_share) / uses
+        return replace(self, level=water_level(gains, self.power, shares, priorities))
 
-    def slots(self, draws: Draws, service: Service) -> GaussianSlots:
-        served, uses = (service.blocks[:, None], service.groups), self._data_uses(service)
+    def slots(self, draws: Draws, allocation: Allocation) -> GaussianSlots:
+        served, uses = (allocation.blocks[:, None], allocation.users), self._data_uses(allocation)
         known = self._known(draws)
         gains = known.gains[served]
         if self.level is None:
             power = np.full(len(gains), self.power)
         else:
-            power = waterfill(self._filled(gains), self.level)
+            filled, priorities = self._filled(gains, allocation)
+            power = waterfill(filled, self.level, priorities)
         if self._known_to_all:
             return GaussianSlots(uses, coefficients(gains, self._states(draws).turns[served]), power)
 
@@ -81,25 +84,27 @@ class Gaussian:
         design, on = gains.copy(), np.flatnonzero(power)
         if self.margin and len(on):
             own = KnownGains(gains[on], known.rows[served][on])
-            means = np.asarray(self.fading.law.mean_gains)[service.groups[on]]
+            means = np.asarray(self.fading.law.mean_gains)[allocation.users[on]]
             design[on] = self.margin.gains(own, means, uses[on], power[on], equal=self.weakest)
         if self.margin and self.spans:
             return GaussianSlots(uses, np.sqrt(gains), power, self._pilot_share, design / (gains + 1e-300))
         return GaussianSlots(uses, np.sqrt(design), power, self._pilot_share)
 
-    def realised(self, draws: Draws, service: Service, slots: Slots) -> tuple[Slots | None, Slots | None]:
+    def realised(
+        self, draws: Draws, allocation: Allocation, slots: Slots
+    ) -> tuple[Slots | None, Slots | None]:
         if self._known_to_all:
             return None, None
         assert isinstance(slots, GaussianSlots)
-        served, states = (service.blocks[:, None], service.groups), self._states(draws)
+        served, states = (allocation.blocks[:, None], allocation.users), self._states(draws)
         fading = coefficients(states.gains[served], states.turns[served])
         true = replace(slots, fading=fading, assured=None)
         if not self.pilots:
             return true, true
         # A block's pilots come first, at the mean power of its slots, and serve all of them.
-        energy = np.bincount(service.blocks, self._pilot_share * slots.uses * slots.power)[served[0]]
+        energy = np.bincount(allocation.blocks, self._pilot_share * slots.uses * slots.power)[served[0]]
         noise = normals(draws.keys, Purpose.PILOTS, states.gains.shape[1])[served]
-        means = np.asarray(self.fading.law.mean_gains)[service.groups]
+        means = np.asarray(self.fading.law.mean_gains)[allocation.users]
         return true, replace(true, fading=estimate(fading, energy.astype(np.float64), means, noise))
 
     @property
@@ -110,9 +115,9 @@ class Gaussian:
     def _pilot_share(self) -> float:
         return self.pilots / (self.block_length - self.pilots)
 
-    def _data_uses(self, service: Service) -> Ints:
+    def _data_uses(self, allocation: Allocation) -> Ints:
         """A scheduler that splits a block shares out only what the pilots leave."""
-        return np.minimum(service.uses, self.block_length - self.pilots)
+        return np.minimum(allocation.uses, self.block_length - self.pilots)
 
     def _states(self, draws: Draws) -> States:
         if self.fading not in draws.memo:
@@ -127,5 +132,11 @@ class Gaussian:
             draws.memo[self.feedback] = self.feedback.known(reported, draws.phases)
         return draws.memo[self.feedback]
 
-    def _filled(self, gains: Floats) -> Floats:
-        return gains.min(axis=1, keepdims=True) if self.weakest else gains
+    def _filled(self, gains: Floats, allocation: Allocation) -> tuple[Floats, Floats | None]:
+        """The gains that the water is filled on, and their priorities."""
+        priorities = allocation.priorities()
+        if not self.weakest:
+            return gains, priorities
+        return gains.min(axis=1, keepdims=True), None if priorities is None else priorities.mean(
+            1, keepdims=True
+        )

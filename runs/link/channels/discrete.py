@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints
-from caching.scheduling import Service
+from caching.scheduling import Allocation
 from phy.discrete import DiscreteChannel, optimal_input
 from phy.slots import DiscreteSlots, Slots
 from runs.link.draws import Draws
@@ -50,17 +50,19 @@ class Discrete:
     def states(self, draws: Draws) -> Floats:
         return np.broadcast_to(self._state(draws)[:, None] * 1.0, draws.quantiles.shape)
 
-    def fitted(self, survey: Draws, service: Service, uses: float) -> Self:
+    def fitted(self, survey: Draws, allocation: Allocation, uses: float) -> Self:
         return self
 
-    def slots(self, draws: Draws, service: Service) -> DiscreteSlots:
-        served = self._channel.matrix_index[self._state(draws)[service.blocks, None], service.groups]
+    def slots(self, draws: Draws, allocation: Allocation) -> DiscreteSlots:
+        served = self._channel.matrix_index[self._state(draws)[allocation.blocks, None], allocation.users]
         kinds, kind = np.unique(served, axis=0, return_inverse=True)
         laws = np.array([self._law(tuple(sorted(matrices))) for matrices in kinds.tolist()])
         transitions = self._channel.matrices[kinds]
-        return DiscreteSlots(service.uses, kind.ravel(), transitions, laws.reshape(-1, transitions.shape[2]))
+        return DiscreteSlots(
+            allocation.uses, kind.ravel(), transitions, laws.reshape(-1, transitions.shape[2])
+        )
 
-    def realised(self, draws: Draws, service: Service, slots: Slots) -> tuple[None, None]:
+    def realised(self, draws: Draws, allocation: Allocation, slots: Slots) -> tuple[None, None]:
         return None, None
 
     def _state(self, draws: Draws) -> np.ndarray:

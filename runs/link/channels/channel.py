@@ -6,7 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints
-from caching.scheduling import Service
+from caching.scheduling import Allocation
 from phy.pilots import effective_snr
 from phy.slots import GaussianSlots, Slots
 from runs.link.draws import Draws
@@ -48,15 +48,17 @@ class Channel(Protocol):
         """What a trace records of each user's channel, [B, K]."""
         ...
 
-    def fitted(self, survey: Draws, service: Service, uses: float) -> Self:
+    def fitted(self, survey: Draws, allocation: Allocation, uses: float) -> Self:
         """The channel whose inputs meet the power constraint if these slots lie in so many `uses`."""
         ...
 
-    def slots(self, draws: Draws, service: Service) -> Slots:
+    def slots(self, draws: Draws, allocation: Allocation) -> Slots:
         """The served users' channels, as the transmitter knows them, and the input law of each slot."""
         ...
 
-    def realised(self, draws: Draws, service: Service, slots: Slots) -> tuple[Slots | None, Slots | None]:
+    def realised(
+        self, draws: Draws, allocation: Allocation, slots: Slots
+    ) -> tuple[Slots | None, Slots | None]:
         """The true channels of these `slots`, and the receivers' estimates. None means no difference."""
         ...
 
@@ -66,9 +68,9 @@ def transmitting(slots: Slots) -> Ints:
     return np.flatnonzero(slots.power > 0) if isinstance(slots, GaussianSlots) else np.arange(len(slots.uses))
 
 
-def as_received(channel: Channel, draws: Draws, service: Service, slots: Slots) -> Slots:
+def as_received(channel: Channel, draws: Draws, allocation: Allocation, slots: Slots) -> Slots:
     """The `slots` with the SNRs that their receivers really get. Only statistics of these are public."""
-    true, estimates = channel.realised(draws, service, slots)
+    true, estimates = channel.realised(draws, allocation, slots)
     if not isinstance(true, GaussianSlots) or not isinstance(estimates, GaussianSlots):
         return slots
     amplitude = np.sqrt(true.power)[:, None]

@@ -11,7 +11,7 @@ from _cachelink.checks import as_bits, as_integers, instance, spread, whole_numb
 from _cachelink.errors import InputError
 from _cachelink.jit import kernel
 from caching import bitcopy
-from caching.placement import ArrayPlacement, Placement
+from caching.placement import AnyPlacement, Placement
 from caching.queues import Requests
 from caching.subsets import BINOMIAL
 
@@ -46,7 +46,7 @@ class Library:
     b'efz'
     """
 
-    placement: Placement | ArrayPlacement
+    placement: AnyPlacement
     data: Bytes
     places: Ints
     sizes: Ints
@@ -65,7 +65,7 @@ class Library:
             object.__setattr__(self, name, value)
 
     @classmethod
-    def from_files(cls, placement: Placement | ArrayPlacement, files: Sequence[bytes]) -> Self:
+    def from_files(cls, placement: AnyPlacement, files: Sequence[bytes]) -> Self:
         """Cut each file into subfiles of whole bytes, as equal as they can be.
 
         Parameters
@@ -79,7 +79,7 @@ class Library:
         return cls.laid_out(placement, sizes, np.frombuffer(bytearray().join(files), np.uint8))
 
     @classmethod
-    def random(cls, placement: Placement | ArrayPlacement, subfile_bits: ArrayLike, seeds: ArrayLike) -> Self:
+    def random(cls, placement: AnyPlacement, subfile_bits: ArrayLike, seeds: ArrayLike) -> Self:
         """One file of uniform bits for each seed.
 
         Parameters
@@ -102,7 +102,7 @@ class Library:
         return library
 
     @classmethod
-    def laid_out(cls, placement: Placement | ArrayPlacement, sizes: Ints, data: Bytes | None = None) -> Self:
+    def laid_out(cls, placement: AnyPlacement, sizes: Ints, data: Bytes | None = None) -> Self:
         """Subfiles of these sizes end to end, each from a whole byte on; zeros if there is no `data`.
 
         Parameters
@@ -202,7 +202,7 @@ class EndlessLibrary:
     With a `user` this is that user's cache, and refuses the subfiles that the placement does not give it.
     """
 
-    placement: Placement | ArrayPlacement
+    placement: AnyPlacement
     user: int | None = None
 
     def cache(self, user: int) -> Self:
@@ -236,11 +236,11 @@ def fill_caches(library: Library | EndlessLibrary) -> list[Library | EndlessLibr
     return [filled[user % len(filled)] for user in range(users)]
 
 
-def _placement(placement: Placement | ArrayPlacement) -> Placement | ArrayPlacement:
-    return placement if isinstance(placement, ArrayPlacement) else instance(placement, Placement, "placement")
+def _placement(placement: AnyPlacement) -> AnyPlacement:
+    return placement if isinstance(placement, AnyPlacement) else instance(placement, Placement, "placement")
 
 
-def _sizes(placement: Placement | ArrayPlacement, sizes: ArrayLike) -> Ints:
+def _sizes(placement: AnyPlacement, sizes: ArrayLike) -> Ints:
     parts, sizes = _placement(placement).subfiles, as_integers(sizes, "sizes", 0)
     if sizes.ndim != 2 or sizes.shape[1] != parts:
         raise InputError(f"sizes must have shape [files, {parts}], not {list(sizes.shape)}")

@@ -17,7 +17,7 @@ STAR = -1  # in a placement delivery array: the user caches the subfile
 
 
 class AnyPlacement(ABC):
-    """What all placements tell."""
+    """What a `Placement` and an `ArrayPlacement` both tell. `users` is K."""
 
     users: int
 

@@ -52,6 +52,7 @@ class LinkFacts:
     user_kinds: tuple[int, ...] = ()  # users of one kind have the same statistics
     phases: tuple[PhaseFacts, ...] = ()
     common_rate: float = 0.0  # of the part of each file that every cache holds
+    file_bits: int | None = None  # where files of a given size set the length of a delivery
     subfiles: int | None = None  # of a file
     memory_per_file: float | None = None  # M/D, where whole files fix it
 

@@ -1,85 +1,84 @@
-"""The rate that the slowest queue sustains, and the cache that it takes, from a tally and its link's facts.
+"""The file rate that a run sustains, and the cache that it takes, from a tally and its link's facts.
 
-Files have one size, so each phase's part of a file is as large as its slowest kind of queue allows.
+Files have one size, so each phase's part of a file is as large as its slowest queue allows.
 """
 
 import math
-from collections.abc import Iterator
 
-from runs.counts.facts import CountedQueue, LinkFacts, PhaseFacts
+from runs.counts.facts import LinkFacts, PhaseFacts
 from runs.counts.intervals import Interval, mean_interval, rate_interval
+from runs.counts.slowest import queues_of, slowest
 from runs.counts.tally import Tally
 
 _STARVED = 0.1  # a queue surely gets less than this share of the users' mean
+_FEW = 30  # messages; a phase whose slowest queue can expect fewer has no rate of its own yet
 
 
 def sustained_rate(tally: Tally, facts: LinkFacts, user: int = -1) -> Interval:
     """R in bits a channel use. For one `user`, from 0, it is what that user's own queues sustain."""
-    if not any(facts.user_kinds):
+    if facts.file_bits:
+        return _from_blocks_needed(tally, facts.file_bits, user)
+    if not _by_queue(facts):
         return rate_interval(tally, user)
-    return _total(facts, [(1.0, _slowest(tally, facts, phase, user)) for phase in facts.phases])
+    if facts.phases[0].file_share < 1:
+        return _with_fixed_shares(tally, facts, user)
+    return _total(facts, [(1.0, slowest(tally, facts, phase, user).rate) for phase in facts.phases])
 
 
 def memory_interval(tally: Tally, facts: LinkFacts) -> Interval:
-    """M/D in bits a channel use: t/K of each phase's part of a file, and the part that every cache holds."""
+    """M/D in bits a channel use: the cached share of each phase's part, and what every cache holds."""
     if (planned := facts.memory_per_file) is not None:
         return Interval(planned, planned, planned)
-    users = len(facts.user_kinds)
-    return _total(facts, [(phase.t / users, _slowest(tally, facts, phase, -1)) for phase in facts.phases])
+    phases = facts.phases
+    shares = [each.t / len(facts.user_kinds) if each.cached is None else each.cached for each in phases]
+    if facts.file_bits or phases[0].file_share < 1:
+        cached = sum(share * each.file_share for share, each in zip(shares, phases, strict=True))
+        return Interval(*(cached * end for end in sustained_rate(tally, facts)))
+    return _total(
+        facts,
+        [(share, slowest(tally, facts, each, -1).rate) for share, each in zip(shares, phases, strict=True)],
+    )
 
 
 def starved_queue(tally: Tally, facts: LinkFacts, user: int = -1) -> tuple[int, list[int]] | None:
-    """The user and group, from 1, of a queue that got no bit, if every phase has one and it is no accident.
+    """The user and group, from 1, of a queue that got no bit, if it stops the delivery and is no accident.
 
     A user who got no bit at all comes first.
     """
-    if not any(facts.user_kinds):
+    if not (any(facts.user_kinds) and _by_queue(facts)):
         return None
     starved = [
-        [
-            (who, group)
-            for index, (who, group, _) in _queues(facts, phase, user)
-            if not tally.queue_credit[index]
-        ]
+        [queue[:2] for at, queue in queues_of(facts, phase, user).items() if not tally.queue_credit[at]]
         for phase in facts.phases
     ]
-    delivered = (
+    own, mean = (
         each.high - facts.common_rate for each in (sustained_rate(tally, facts, user), rate_interval(tally))
     )
-    if not all(starved) or next(delivered) > _STARVED * next(delivered):
+    if not (any if facts.phases[0].file_share < 1 else all)(starved) or not own <= _STARVED * mean:
         return None
-    return min(starved[-1], key=lambda queue: tally.decodes[queue[0] - 1])
+    return min(next(filter(None, reversed(starved))), key=lambda queue: tally.decodes[queue[0] - 1])
 
 
 def rate_doubt(tally: Tally, facts: LinkFacts, user: int = -1) -> float:
-    """By what share the rate of unequal users may be too low, as the least of noisy counts tends to be."""
-    if not any(facts.user_kinds) or not tally.decodes[-1] or starved_queue(tally, facts, user):
+    """By what share a rate that rests on the counts of single queues may be too low."""
+    if not _by_queue(facts) or not tally.decodes[-1] or starved_queue(tally, facts, user):
         return 0.0
     rate = sustained_rate(tally, facts, user)
-    return rate.high / rate.value - 1 if rate.value else math.inf
+    return 0.0 if math.isnan(rate.value) else rate.high / rate.value - 1 if rate.value else math.inf
 
 
-def _queues(facts: LinkFacts, phase: PhaseFacts, user: int) -> Iterator[tuple[int, CountedQueue]]:
-    kinds = facts.user_kinds
-    for index, queue in enumerate(phase.queues, phase.first_queue):
-        if user < 0 or kinds[queue.user - 1] == kinds[user]:
-            yield index, queue
+def hidden_share(tally: Tally, facts: LinkFacts, user: int = -1) -> float:
+    """By what share that rate may be too high, because queues that were counted together may differ."""
+    phases = facts.phases if _by_queue(facts) else ()
+    return sum(phase.time_share * slowest(tally, facts, phase, user).hidden for phase in phases)
 
 
-def _slowest(tally: Tally, facts: LinkFacts, phase: PhaseFacts, user: int) -> Interval:
-    """The least of several rates. Any of them may be low by chance, so each upper bound is the stricter."""
-    queues, message = list(_queues(facts, phase, user)), tally.bits[-1] / max(tally.decodes[-1], 1)
-    sums = [
-        (tally.queue_credit[index], tally.queue_credit_squared[index], message * queue.scale)
-        for index, queue in queues
-    ]
-    usual, strict = (
-        [mean_interval(tally.trials, *each, tally.channel_uses, among) for each in sums]
-        for among in (1, len(sums))
-    )
-    return Interval(
-        min(each.value for each in usual), min(each.low for each in usual), min(each.high for each in strict)
-    )
+def _by_queue(facts: LinkFacts) -> bool:
+    """Whether the rate is not simply that of all arrived bits. Whole files in turn wait for their queues."""
+    split = bool(facts.phases) and facts.phases[0].file_share < 1
+    if facts.file_bits or (split and facts.memory_per_file is not None):
+        return False
+    return split or any(facts.user_kinds)
 
 
 def _total(facts: LinkFacts, terms: list[tuple[float, Interval]]) -> Interval:
@@ -88,3 +87,38 @@ def _total(facts: LinkFacts, terms: list[tuple[float, Interval]]) -> Interval:
         math.hypot(*(share * (each[end] - each.value) for share, each in terms if share)) for end in (1, 2)
     )
     return Interval(float(value), float(value - below), float(value + above))
+
+
+def _with_fixed_shares(tally: Tally, facts: LinkFacts, user: int) -> Interval:
+    """R = 1 / Σ share / R_t: each part of a file takes the time that its own rate asks for."""
+    times = [
+        [phase.file_share / end if end else math.inf for end in _own_rate(tally, facts, phase, user)]
+        for phase in facts.phases
+    ]
+    total = sum(each[0] for each in times)
+    if math.isinf(total):
+        return Interval(0.0, 0.0, 1 / sum(each[2] for each in times))
+    longer, shorter = (math.hypot(*(each[end] - each[0] for each in times)) for end in (1, 2))
+    return Interval(1 / total, 1 / (total + longer), 1 / (total - shorter) if total > shorter else math.inf)
+
+
+def _own_rate(tally: Tally, facts: LinkFacts, phase: PhaseFacts, user: int) -> Interval:
+    """The rate of a phase in its own time. One that has hardly run takes the survey's, within a factor of 2."""
+    queues = queues_of(facts, phase, user).values()
+    planned, scale = min(((queue.expected or 0.0, queue.scale) for queue in queues), default=(0.0, 1.0))
+    message = scale * tally.bits[-1] / max(tally.decodes[-1], 1)
+    if 0 < planned * phase.time_share * tally.channel_uses * len(queues) < _FEW * message:
+        return Interval(planned, planned / 2, planned * 2)
+    return Interval(*(end / phase.time_share for end in slowest(tally, facts, phase, user).rate))
+
+
+def _from_blocks_needed(tally: Tally, file_bits: int, user: int) -> Interval:
+    """A file's bits over the time that all users' files took, times the share of their bits that is right."""
+    right = float(tally.arrived[user] / tally.missing_bits[user]) if tally.missing_bits[user] else 1.0
+    blocks = mean_interval(tally.trials, tally.elapsed, tally.elapsed_squared, 1.0, tally.trials)
+    if not tally.channel_uses:  # a file of so few bits that the caches held them all
+        return Interval(math.nan, math.nan, math.nan)
+    value = right * file_bits * tally.trials / tally.channel_uses
+    spread = 2 * (1 - right) / math.sqrt(max(tally.errors[user], 1.0))
+    margin = math.hypot(blocks.high / blocks.value - 1, spread)
+    return Interval(value, value / (1 + margin), value / (1 - margin) if margin < 1 else math.inf)

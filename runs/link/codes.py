@@ -97,7 +97,7 @@ def choose(
 
 
 def _presence(point: Point, phase: Phase) -> float:
-    """The share of the trials that a phase is taken to run in. Both phases of memory sharing count in full."""
+    """The share of the trials that a phase runs in. Both phases of memory sharing count in full."""
     return 1.0 if phase.files or phase.tier.share == 1 else phase.shares[1] - phase.shares[0]
 
 

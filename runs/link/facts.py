@@ -94,7 +94,7 @@ def with_queues(facts: LinkFacts, point: Point, phases: list[Phase], common_rate
         facts, user_kinds=kinds, phases=tuple(described), common_rate=common_rate, subfiles=subfiles
     )
     if not point.delivery.blocks or point.network.file_bits:
-        return facts
+        return replace(facts, file_bits=point.network.file_bits)
     cached = sum(phase.file_bits * float(phase.tier.cached) for phase in phases)
     uses = point.delivery.blocks * point.channel.block_length
     return replace(facts, memory_per_file=cached / uses + common_rate)

@@ -5,7 +5,6 @@ import json
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from typing import Self
 
 import numpy as np

@@ -17,7 +17,7 @@ from runs.settings import limits
 
 @dataclass(frozen=True)
 class QueueKinds:
-    """The Q kinds that are counted: all, or else the slowest ones, with one for each user if there is room."""
+    """The Q kinds that are counted: all, or else the slowest, with one for each user if there is room."""
 
     transmitter: Transmitter
     keys: Keys  # [Q] rising
@@ -56,10 +56,10 @@ def queue_kinds(transmitter: Transmitter, blocks: int, most: int) -> QueueKinds:
     users, subfiles = (
         np.append(a[live], b[more.subfiles != IDLE]) for a, b in zip(served[:2], more[:2], strict=True)
     )
-    keys, first, kind = np.unique(
+    keys, place, kind = np.unique(
         kind_keys(transmitter, users, subfiles), return_index=True, return_inverse=True
     )
-    users, subfiles, kind = users[first], subfiles[first], kind[: live.sum()]
+    users, subfiles, kind = users[place], subfiles[place], kind[: live.sum()]
     counts = placement.queues_alike(kinds, users, subfiles)
     service = np.bincount(kind, offers[live] / whole_blocks, len(keys)) / counts
 

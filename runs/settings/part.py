@@ -68,7 +68,7 @@ class Part:
     keys: tuple[Key, ...] = ()
     fill: Callable[[dict[str, Any]], None] = _nothing  # sets the defaults that follow other keys
     check: Callable[["Point"], None] = _nothing  # refuses, by name, what the part does not go with
-    version: str = "1"  # changes whenever the part gives other results; empty if the link's covers it
+    version: str = "1"  # changes with the part's results; empty if the link's version covers them
     multicast: bool = True  # of a scheme: a codeword serves t + 1 users, not one
     summary: str = ""  # of a rate rule: what a run says of it
     notice: Callable[["Point"], str | None] = _nothing  # what a run says where a key could be misread

@@ -173,7 +173,7 @@ class Point(Section):
 
     @property
     def in_turns(self) -> bool:
-        """Whether the tiers of whole files are delivered one after another, each in the time that it needs."""
+        """Whether the tiers of whole files are delivered in turn, each in the time that it needs."""
         return bool(self.delivery.blocks and (self.network.file_bits or self.tiers[0].share < 1))
 
     def network_keys(self) -> str:

@@ -11,7 +11,7 @@ CRC_BITS = 32
 
 
 def append(messages: Messages, unknown: int | None, lengths: Ints) -> Messages:
-    """Put its CRC after each message of these `lengths`, [F, G], but for empty ones and the `unknown` column."""
+    """Put its CRC after each message of these `lengths`, [F, G], unless it is empty or `unknown`."""
     lengths = lengths * (np.arange(lengths.shape[1]) != unknown)
     parts = np.pad(messages.parts, ((0, 0), (0, 0), (0, CRC_BITS)))
     for frame, column in np.argwhere(lengths).tolist():

@@ -48,7 +48,7 @@ def scaled(csit: Csit, factors: Floats) -> Csit:
 class Assured:
     """Another rule, which counts only on the nearly sure share of the first slot's SNR.
 
-    A codeword of one slot needs none of this: its slot comes at the design SNR of `runs.link.channels.margin`.
+    A codeword of one slot needs none of this: its slot comes at the design SNR of `Margin`.
     """
 
     rule: RateRule

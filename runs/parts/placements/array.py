@@ -48,9 +48,7 @@ def _fill(values: dict[str, Any]) -> None:
     if (users := _users(values)) is None:
         raise InputError("network.placement = array needs network.array: a file or an array")
     if users != values["network.users"]:
-        raise InputError(
-            f"network.array has a column for each of {users} users, but network.users = {values['network.users']}"
-        )
+        raise InputError(f"network.array has {users} columns, but network.users = {values['network.users']}")
 
 
 def _check(point: "Point") -> None:

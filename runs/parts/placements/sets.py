@@ -27,8 +27,8 @@ def _fill(values: dict[str, Any]) -> None:
     users, caches, t = (values[f"network.{key}"] for key in ("users", "caches", "t"))
     if caches is None and users > limits.CACHES:
         raise InputError(
-            f"network.users = {users} needs network.caches: there are at most {limits.CACHES} different cache "
-            "contents, which the users then share"
+            f"network.users = {users} needs network.caches: there are at most {limits.CACHES} different "
+            "cache contents, which the users then share"
         )
     if (caches or 0) > users:
         raise InputError(f"network.caches = {caches} exceeds network.users = {users}")

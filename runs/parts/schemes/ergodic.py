@@ -27,8 +27,8 @@ def _check(point: "Point") -> None:
         raise InputError(f"delivery.span = {delivery.span} exceeds delivery.blocks = {delivery.blocks}")
     if delivery.span != 1 and point.network.caches:
         raise InputError(
-            f"delivery.scheme = ergodic does not go with network.caches = {point.network.caches}: its codeword "
-            "covers the blocks of one group, and with shared caches the same users seldom meet again"
+            f"delivery.scheme = ergodic does not go with network.caches = {point.network.caches}: its "
+            "codeword covers the blocks of one group, and the same users would seldom meet again"
         )
     if delivery.span is None and point.tiers[0].share < 1:
         raise InputError(

@@ -100,7 +100,12 @@ def _priorities(priorities: ArrayLike | None, gains: Floats) -> Floats:
 
 def powers_at(gains: Floats, level: float, priorities: Floats | None = None) -> Floats:
     """`waterfill` without its checks, for contiguous arrays [S, G]."""
-    _waterfill(gains, level, np.ones(gains.shape) if priorities is None else priorities, power := np.empty(len(gains)))
+    _waterfill(
+        gains,
+        level,
+        np.ones(gains.shape) if priorities is None else priorities,
+        power := np.empty(len(gains)),
+    )
     return power
 
 

@@ -83,7 +83,7 @@ def _stages(word: ReplayedCodeword) -> Iterator[tuple[str, str]]:
     yield "state", f"|h|^2 = {gains}" if gaussian else f"number {int(word.states[0]) + 1}"
     yield (
         "group",
-        f"users {_listed(np.array(list(dict.fromkeys(users))))}; {uses} channel uses in {len(slots.uses)} slot(s)",
+        f"users {_listed(users)}; {uses} channel uses in {len(slots.uses)} slot(s)",
     )
     if isinstance(slots, GaussianSlots):
         yield "power", f"{np.average(slots.power, weights=slots.uses):.4g}"
@@ -115,7 +115,7 @@ def _stages(word: ReplayedCodeword) -> Iterator[tuple[str, str]]:
 
 
 def _listed(users: np.ndarray) -> str:
-    return ", ".join(str(user + 1) for user in users)
+    return ", ".join(str(user + 1) for user in dict.fromkeys(users))
 
 
 def _bits(bits: Bits) -> str:

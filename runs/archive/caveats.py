@@ -5,19 +5,22 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from runs.counts.intervals import binomial_interval, bler_interval
-from runs.counts.sustained import memory_interval, rate_doubt, starved_queue
+from runs.counts.sustained import hidden_share, memory_interval, rate_doubt, starved_queue
 
 if TYPE_CHECKING:
     from runs.archive.rows import Counted
 
 _UNRESOLVED = 3  # an upper bound this many times a computed estimate
 _ROUGH_RATE = 0.1
+_MANY = 100  # messages in a subfile, with which its ends and the luck of its queue cost about a tenth
+_GIGABYTE = 8e9  # bits
 
 
 def caveats(counted: "Counted", row: dict[str, Any], user: int) -> list[str]:
     """The caveats of a row whose other columns are made. None of them holds "; ", which separates them."""
     found = [*counted.facts.caveats, *_target(counted, row, user), *_unresolved(counted, row)]
     found += [*_starved(counted, user), *_memory(counted), *_power(counted, row)]
+    found += _files(counted, row)
     if skipped := counted.tally.osd_skipped[user]:
         found.append(f"{skipped / row['decodes']:.1%} of the decodes are too long for OSD, and had BP alone")
     return found
@@ -59,6 +62,8 @@ def _unresolved(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
 def _starved(counted: "Counted", user: int) -> Iterator[str]:
     if counted.tally.trials > 1 and rate_doubt(counted.tally, counted.facts, user) > _ROUGH_RATE:
         yield "rate is unresolved, and may be too low: the slowest queues got few messages (see rate_high)"
+    if (hidden := hidden_share(counted.tally, counted.facts, user)) > _ROUGH_RATE:
+        yield f"rate may be {hidden:.0%} too high: the queues are too many to find the slowest (see rate_low)"
     if not counted.tally.decodes[-1] or not (queue := starved_queue(counted.tally, counted.facts, user)):
         return
     who, group = queue
@@ -67,6 +72,18 @@ def _starved(counted: "Counted", user: int) -> Iterator[str]:
         yield f"user {who} got no bit right in the group of users {members}, so no delivery can finish"
     else:
         yield f"user {who} was never sent a bit, so no delivery can finish"
+
+
+def _files(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
+    settings = counted.settings
+    if "network.file_bits" in settings and (late := row["unfinished_rate"]):
+        yield f"{late:.0%} of the deliveries missed the deadline delivery.blocks, so rate is too high"
+    size = _MANY * (row["subfiles"] or 0) * (row["mean_bits"] or 0) / _GIGABYTE
+    if size > 1 and "delivery.blocks" not in settings and settings["delivery.scheme"] != "unicast":
+        yield (
+            f"this rate takes files of about {size:.2g} GB, so that each of the {row['subfiles']:,} subfiles "
+            f"holds {_MANY} messages (see network.caches and network.file_bits)"
+        )
 
 
 def _memory(counted: "Counted") -> Iterator[str]:

@@ -39,6 +39,7 @@ COLUMNS = {
     "mean_bits": Column("bits", "Mean size of a message that is not empty"),
     "mean_iterations": Column("iterations", "Mean iterations of BP, or passes of a list decoder"),
     "memory_per_file": Column(_RATE, "The cache size M/D that the row uses"),
+    "subfiles": Column("subfiles", "The parts that the placement cuts a file into"),
 }
 FILE_COLUMNS = {
     "deliveries": Column("deliveries", "Deliveries of whole files that were run"),
@@ -88,7 +89,20 @@ def _block_measures(counted: Counted, user: int) -> Measures:
         "mean_bits": _ratio(tally.bits[user], tally.decodes[user]),
         "mean_iterations": _ratio(tally.iterations[user], tally.decodes[user]) or None,
         "memory_per_file": memory_interval(tally, counted.facts).value if counted.facts.phases else None,
+        "subfiles": _subfiles(counted),
     }
+
+
+def _subfiles(counted: Counted) -> int | float | None:
+    """Releases up to 0.2 did not keep the number, and knew only the paper's placement."""
+    facts, settings = counted.facts, counted.settings
+    ts = [phase.t for phase in facts.phases] or [settings.get("network.t")]
+    if facts.subfiles is None and None in ts:
+        return None
+    count = facts.subfiles or sum(math.comb(settings["network.users"], t) for t in ts) + (
+        facts.common_rate > 0
+    )
+    return count if count < 2**63 else float(count)
 
 
 def _file_measures(counted: Counted, user: int) -> Measures:

@@ -103,7 +103,7 @@ def _with_fixed_shares(tally: Tally, facts: LinkFacts, user: int) -> Interval:
 
 
 def _own_rate(tally: Tally, facts: LinkFacts, phase: PhaseFacts, user: int) -> Interval:
-    """The rate of a phase in its own time. One that has hardly run takes the survey's, within a factor of 2."""
+    """A phase's rate in its own time. If it has hardly run, that of the survey within a factor of 2."""
     queues = queues_of(facts, phase, user).values()
     planned, scale = min(((queue.expected or 0.0, queue.scale) for queue in queues), default=(0.0, 1.0))
     message = scale * tally.bits[-1] / max(tally.decodes[-1], 1)

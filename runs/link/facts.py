@@ -84,12 +84,12 @@ def with_queues(facts: LinkFacts, point: Point, phases: list[Phase], common_rate
                 cached=float(phase.tier.cached),
                 file_share=phase.tier.share,
                 time_share=phase.shares[1] - phase.shares[0],
-                rivals=independent and phase.slots_per_block == 1,
-                by_user=len(np.unique(sender.kinds[own.users])) > sender.kinds.max(),
+                rivals=bool(independent and phase.slots_per_block == 1),
+                by_user=len(np.unique(sender.kinds[own.users])) > int(sender.kinds.max()),
             )
         )
     kinds = tuple(phases[0].transmitter.kinds.tolist())
-    subfiles = sum(phase.tier.subfiles for phase in phases) + (common_rate > 0)
+    subfiles = sum(phase.tier.subfiles for phase in phases) + bool(common_rate)
     facts = replace(
         facts, user_kinds=kinds, phases=tuple(described), common_rate=common_rate, subfiles=subfiles
     )

@@ -57,7 +57,7 @@ def _nothing(*_: Any) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A placement, channel, scheduler, scheme, rate rule or code. `runs.parts` says what `build` takes and gives.
+    """A placement, channel, scheduler, scheme, rate rule or code. `runs.parts` describes each `build`.
 
     The coordinator reads parts too, so whatever needs numba is imported inside `build`.
     """

@@ -97,11 +97,12 @@ def test_a_rate_that_rests_on_few_messages_says_so_and_starves_nobody(row):
     gains = ",".join(str(1 + user / 100) for user in range(10))
     keys = ENSEMBLE, f"channel.power_control=constant channel.power=10 network.t=4 channel.mean_gains={gains}"
     short, long = (row(*keys, f"rate.fraction=0.5 stop.max_blocks={blocks}") for blocks in (300, 40_000))
-    assert short["rate"] == 0
+    assert short["rate_low"] < 1.40 < short["rate_high"]  # by quadrature
     assert "rate is unresolved" in short["caveat"]
     assert "no delivery" not in short["caveat"]
     assert long["blocks"] == 40_000
-    assert 1.15 < long["rate"] <= long["rate_high"] > 1.40  # by quadrature
+    assert long["rate"] == pytest.approx(1.40, rel=0.06)
+    assert long["rate_low"] < 1.40 < long["rate_high"]
 
 
 def test_a_starved_phase_that_holds_nothing_has_no_caveat(row):

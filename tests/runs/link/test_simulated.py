@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from _cachelink.errors import InputError
+from caching import payload
 from caching.library import EndlessLibrary, Library
 from coding import Messages
 from runs.link import chain
@@ -99,15 +100,17 @@ def test_the_weak_user_sees_a_code_of_its_own_size(link, tally, monkeypatch):
         trials = built.phases[0].trials(np.arange(3000, dtype=np.uint64), built.point.network.demands)
         plan, library = plan_blocks(trials), trials.library()
         code = link(SEARCH, channel, "rate.bits=8").code
-        _, weak = chain.carry(code, plan, library, [library.cache(0), library.cache(1)])
+        # Only the weak user decodes, since no search takes the strong one's message.
+        books, sent = code.codebooks(plan.frames), Messages(*payload(library, plan.requests))
+        _, output = chain.listen(plan, books.encode(sent))
         if restricted:
-            return np.count_nonzero(chain.bit_errors(plan, weak))
+            caches = [library.cache(0), library.cache(1)]
+            _, decoded = chain.receive(books, plan.requests, 1, caches, output, lambda each, _: each)
+            return (decoded.bits[:, :8] != sent.parts[:, 1, :8]).any(axis=1).sum()
         # The whole codebook: the weak user must find the full XOR payload.
         whole = code.codebooks(replace(plan.frames, bits=np.full((3000, 2), strong)))
-        nothing = Messages(0 * weak.sent.parts, 0 * weak.sent.xor)
-        return (
-            (whole.decode(weak.output, np.ones(3000, np.int64), nothing).bits != weak.sent.xor).any(1).sum()
-        )
+        nothing = Messages(0 * sent.parts, 0 * sent.xor)
+        return (whole.decode(output, np.ones(3000, np.int64), nothing).bits != sent.xor).any(1).sum()
 
     assert agree(weak_errors(500, restricted=True), 3000, 0.0671)
     assert weak_errors(13, restricted=False) > 5 * 0.0671 * 3000

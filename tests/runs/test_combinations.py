@@ -58,22 +58,37 @@ OWN = [
     ("code", "repetition", Repetition),
 ]
 
+# The last two have groups of different sizes.
+ARRAYS = {
+    2: [["*", 1], [1, "*"]],
+    3: [["*", 1, 2], [1, "*", 3], [2, 4, "*"]],
+    4: [["*", 1, "*", 2], [1, "*", 3, "*"]],
+}
+
 
 def draw(seed):
     """One experiment. Parts come from the registry, so a new one is drawn without a change here."""
     chance = random.Random(seed)
     pick, users = chance.choice, chance.choice([2, 3, 3, 4])
     keys = {key: pick(sorted(parts.named(kind))) for kind, key in parts.SELECTORS.items() if kind != "rate"}
+    keys["network.placement"] = pick(["centralised"] * 3 + sorted(parts.named("placement")))
     keys |= {"network.users": users, "channel.block_length": pick([12, 32, 50]), "output.trace": True}
 
     def maybe(share, key, *values):
         if chance.random() < share:
             keys[key] = pick(values)
 
-    maybe(0.2, "network.memory_per_file", 0.05, 0.5, 3)
-    maybe("network.memory_per_file" not in keys, "network.t", *range(users))
+    if keys["network.placement"] == "array":
+        keys["network.array"] = ARRAYS[users]
+    else:
+        maybe(0.25, "network.caches", *range(1, users))
+        maybe(0.2 * (keys["network.placement"] == "centralised"), "network.memory_per_file", 0.05, 0.5, 3)
+        maybe(0.3 * ("network.memory_per_file" not in keys), "network.cache_share", 0.2, 0.5, 0.9)
+        free = not {"network.memory_per_file", "network.cache_share"} & keys.keys()
+        maybe(free, "network.t", *range(keys.get("network.caches", users)))
     maybe(0.15, "network.demands", [1] * users)
     maybe(0.3, "delivery.blocks", 12, 40)
+    maybe(0.4 * ("delivery.blocks" in keys), "network.file_bits", 30, 300)
     maybe(0.6 * (keys["delivery.scheme"] == "ergodic"), "delivery.span", 1, 4)
     if "delivery.blocks" not in keys:
         maybe(keys["delivery.scheme"] == "ergodic", "delivery.span", 1, 4, 8)

@@ -43,12 +43,18 @@ def _scheduler(own: Own) -> Part:
             span = values["delivery.span"] or 1
             values["delivery.trial_blocks"] = -(-_TRIAL_BLOCKS // span) * span
 
-    def build(point: Point, size: int, _: Any) -> Any:
+    def build(point: Point, placement: Any, _: Any) -> Any:
         from runs.parts.own.scheduler import OwnScheduler, OwnScheduling
 
-        return OwnScheduler(OwnScheduling(own, point, size))
+        return OwnScheduler(OwnScheduling(own, point, placement))
 
-    return Part("scheduler", own.name, build, fill=fill)
+    def check(point: Point) -> None:
+        if point.network.array and point.part("scheme").multicast:
+            raise InputError(
+                f"{own.title} does not go with network.array: its users would not name one group"
+            )
+
+    return Part("scheduler", own.name, build, fill=fill, check=check)
 
 
 def _rate(own: Own) -> Part:

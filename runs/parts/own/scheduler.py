@@ -1,4 +1,4 @@
-"""A user's scheduler as the link runs it."""
+"""A user's scheduler: `f(gains, size)` gives the users that one block serves."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar

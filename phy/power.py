@@ -38,7 +38,9 @@ def waterfill(gains: ArrayLike, level: float, priorities: ArrayLike | None = Non
     return power if gains.ndim == 2 else power[0]
 
 
-def water_level(gains: ArrayLike, power: float, weights: ArrayLike | None = None, priorities: ArrayLike | None = None) -> float:
+def water_level(
+    gains: ArrayLike, power: float, weights: ArrayLike | None = None, priorities: ArrayLike | None = None
+) -> float:
     """The level at which `waterfill` has a given mean power.
 
     Parameters

@@ -75,8 +75,8 @@ class Rules:
         elif stream.link.computed:
             # No simulation could see that many errors in fewer decodes; the rate needs them too.
             worth = min(equivalent_errors(tally, stream.link), int(tally.decodes[-1]))
-            # With unequal users, the slowest queue must be seen often enough as well.
-            doubt = rate_doubt(tally, stream.link) * math.sqrt(errors) if stop.errors else 0.0
+            # With unequal users, the slowest queue must be seen often enough as well: to 2% at 200 errors.
+            doubt = 3 * rate_doubt(tally, stream.link) * math.sqrt(errors) if stop.errors else 0.0
             shares = {"errors": min(worth / errors, trusted, 1 / max(doubt, 1e-9) ** 2)}
         else:
             shares = {"errors": float(tally.errors[-1]) / errors}

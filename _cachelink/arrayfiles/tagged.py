@@ -17,7 +17,7 @@ from _cachelink.checks import as_integers
 from _cachelink.errors import InputError
 
 MARKET = re.compile(r"\s*%+MatrixMarket\s+matrix\s+(\w+)\s+([\w-]+)\s+([\w-]+)", re.IGNORECASE)
-OCTAVE = re.compile(r"^# name: (\S+)\n# type: (.+)\n((?:# (?!name:).*\n)*)", re.MULTILINE)
+OCTAVE = re.compile(r"^# name: (\S+) *\n# type: (.+)\n((?:# (?!name:).*\n)*)", re.MULTILINE)
 
 _OCTAVE_ARRAY = re.compile(r"(?!.*(permutation|diagonal|null_)).*matrix")  # those are stored in other ways
 _MIRRORS = {"symmetric": np.positive, "skew-symmetric": np.negative, "hermitian": np.conj}

@@ -35,14 +35,20 @@ _ONE_BLOCK = "a polar codeword takes one block, so it cannot be used for ergodic
 class PolarCode:
     """One polar codeword of the zero-padded XOR payload. The bits that a receiver knows are frozen bits.
 
-    Each bit level of a square QAM has its own polar code, and one list decodes all levels. The list grows on
-    failure, up to `list_size` paths. Each message gets a CRC of `crc_bits` before the XOR; these are not
-    counted in the message. Both follow the sizes if they are None. `constellation` is `auto` (chosen for each
-    frame), `bpsk`, `qpsk` or `qam16` ... `qam1024`; discrete channels ignore it.
+    Each bit level of a square QAM has its own polar code, and one list decodes all levels.
 
-    Here are the sizes and the code for two users who see 9 and 1 as their SNRs, in 50 channel uses. The
-    result of `codebooks` encodes and decodes as that of `LdpcCode` does.
+    Parameters
+    ----------
+    list_size
+        The list grows on failure, up to so many paths. By default it follows the length.
+    crc_bits
+        The CRC that each message gets before the XOR, which is not counted in the message. By default it
+        follows the sizes.
+    constellation
+        `auto` (chosen for each frame), `bpsk`, `qpsk` or `qam16` ... `qam1024`. Discrete channels ignore it.
 
+    Examples
+    --------
     >>> slots = GaussianSlots(uses=[50], fading=[[3, 1j]], power=[1])
     >>> code = PolarCode(list_size=32)
     >>> bits = code.supported_bits(slots, 0.01, equal=False)
@@ -60,7 +66,17 @@ class PolarCode:
         self._choices = (fixed,) if fixed else AUTO
 
     def supported_bits(self, outlook: Csit | Slots, target: float, *, equal: bool) -> Ints:
-        """The message lengths, [F, G], at which a model expects decodes to fail with probability `target`."""
+        """The message lengths in bits, [F, G], at which a model expects the error rate `target`.
+
+        Parameters
+        ----------
+        outlook
+            F slots of G served users, each for one codeword; or a `Csit`.
+        target
+            Errors per decode, between 0 and 1.
+        equal
+            Whether all users of a frame get the same length.
+        """
         target, equal, outlook = error_rate(target), truth_value(equal, "equal"), as_csit(outlook)
         if outlook.later is not None:
             raise InputError(_ONE_BLOCK)
@@ -75,7 +91,13 @@ class PolarCode:
         return bits[bits.sum(axis=2).argmax(axis=0), np.arange(bits.shape[1])].astype(np.int64)
 
     def codebooks(self, frames: Frames) -> Codebooks:
-        """Fix each frame's constellation and information set from what the transmitter knows."""
+        """Fix each frame's constellation and information set from what the transmitter knows.
+
+        Parameters
+        ----------
+        frames
+            The slots and message lengths of F codewords, each of one slot.
+        """
         slots = as_frames(frames).slots
         if frames.outlook.later is not None or len(slots.uses) != len(frames.bits):
             raise InputError(_ONE_BLOCK)

@@ -12,12 +12,24 @@ from _cachelink.errors import InputError
 
 @dataclass(frozen=True)
 class MemoryShare:
-    """How a cache size is reached. Rates are in bits a channel use of the whole delivery."""
+    """How a cache size is reached. Rates are in bits a channel use of the whole delivery.
 
-    ts: tuple[int, ...]  # one point of the envelope, or two neighbours
-    shares: tuple[float, ...]  # of the channel time: positive, and 1 in all
-    common_rate: float  # the part of each file that every cache holds
-    rate: float  # Σ share · R_t + common_rate
+    Parameters
+    ----------
+    ts
+        One corner of the upper concave envelope, or two neighbours.
+    shares
+        Their parts of the channel time: positive, and 1 in all.
+    common_rate
+        That of the part of each file which every cache holds.
+    rate
+        Σ share · R_t + `common_rate`.
+    """
+
+    ts: tuple[int, ...]
+    shares: tuple[float, ...]
+    common_rate: float
+    rate: float
 
 
 def memories(rates: Sequence[float] | Floats) -> Floats:
@@ -51,11 +63,17 @@ def upper_envelope(rates: Sequence[float] | Floats) -> list[int]:
 
 
 def share_memory(rates: Sequence[float] | Floats, memory_per_file: float) -> MemoryShare:
-    """The best use of a cache of M/D = `memory_per_file` bits a channel use, given R_t for t = 0, …, K − 1.
+    """The best use of a cache of any size, by memory sharing.
 
-    The result has `ts`, one corner of `upper_envelope` or two neighbours; `shares`, their parts of the
-    channel time; `common_rate`, the part of each file that all caches hold; and the total `rate`.
+    Parameters
+    ----------
+    rates
+        R_t for t = 0, …, K − 1 in bits a channel use, [K].
+    memory_per_file
+        The cache size M/D, in bits a channel use.
 
+    Examples
+    --------
     >>> share_memory([1.0, 3.0, 7.5], 3)
     MemoryShare(ts=(1, 2), shares=(0.5, 0.5), common_rate=0.0, rate=5.25)
     >>> share_memory([1.0, 3.0, 7.5], 6)

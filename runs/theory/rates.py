@@ -22,12 +22,24 @@ from runs.theory.threshold import best_threshold
 
 @dataclass(frozen=True)
 class RatePoint:
-    """One point of the trade between rate and memory, in bits a channel use."""
+    """One point of the trade between rate and memory, in bits a channel use.
 
-    rate: float  # R_t
-    memory_per_file: float  # M_t/D
-    error: float  # numerical error of the rate, at 99% confidence
-    threshold: float | None  # under threshold scheduling
+    Parameters
+    ----------
+    rate
+        R_t.
+    memory_per_file
+        M_t/D.
+    error
+        The numerical error of the rate, at 99% confidence.
+    threshold
+        The one in force under threshold scheduling; else None.
+    """
+
+    rate: float
+    memory_per_file: float
+    error: float
+    threshold: float | None
 
 
 def asymptotic_rate(
@@ -43,15 +55,33 @@ def asymptotic_rate(
     k_factor: float | None = None,
     m: float | None = None,
 ) -> RatePoint:
-    """R_t on Rayleigh fading with E|h|² = 1 and average `power` P, or on a discrete `channel`.
+    """The paper's rate R_t for blocks without bound, on fading with E|h|² = 1 or on a discrete channel.
 
-    With a `k_factor` the fading is Rician, and with an `m` it is Nakagami. The `scheme` unicast has the same
-    caches, but serves one user at a time: its rate is K/(K − t) × R_0.
+    Parameters
+    ----------
+    users
+        K.
+    t
+        How many caches hold each bit, from 0 to K − 1.
+    power
+        The average power P over that of the noise, linear. Give this or `channel`.
+    channel
+        A discrete channel of K users.
+    scheme
+        `state-adaptive`, `ergodic`, `blockwise` or `unicast`. Unicast has the same caches, but serves one
+        user at a time: its rate is K/(K − t) × R_0.
+    scheduling
+        As the key `delivery.scheduling`.
+    power_control
+        `waterfilling` or `constant`. It has no meaning on a discrete channel.
+    threshold
+        For threshold scheduling: a bound on |h|², by default the best one; on a discrete channel, a bound on
+        a user's capacity in bits, with no default.
+    k_factor, m
+        The fading is Rician with this linear K-factor, or Nakagami with this shape; by default Rayleigh.
 
-    The result has `rate` (R_t), `memory_per_file` (M_t/D) and the rate's numerical `error`, all in bits a
-    channel use, and the `threshold` in force. That is a bound on |h|², by default the best one, or on a
-    user's capacity in bits, with no default. `power_control` has no meaning on a discrete channel.
-
+    Examples
+    --------
     >>> point = asymptotic_rate(users=3, t=2, power=4)
     >>> round(point.rate, 2), round(point.memory_per_file, 2)
     (5.9, 3.93)

@@ -33,6 +33,15 @@ def rate_table(
     queue-aware scheduling, whose limit is the opportunistic one. On a discrete channel, threshold scheduling
     is listed only with a `threshold`.
 
+    Parameters
+    ----------
+    users, power, channel, threshold, k_factor, m
+        As for `asymptotic_rate`.
+    ts, schemes, schedulings, power_controls
+        The choices of its `t`, `scheme`, `scheduling` and `power_control`.
+
+    Examples
+    --------
     >>> rows = rate_table(3, power=4, schemes=["blockwise"], schedulings=["opportunistic"], ts=[2])
     >>> [(row["power_control"], round(row["rate_bits"], 2)) for row in rows]
     [('waterfilling', 3.61), ('constant', 3.12)]

@@ -119,8 +119,9 @@ class _Baselines:
                 f"several baselines fit, which differ in {', '.join(keys)} (name one value in the baseline)"
             )
         fitting = [each for each in fitting if _same_code(record, each)] or fitting
+        fitting = [each for each in fitting if each.fingerprint == record.fingerprint] or fitting
         newest = self._table.newest(fitting).items()
-        return next((each for each in fitting if each.versions.items() <= newest), fitting[-1])
+        return next((each for each in fitting[::-1] if each.versions.items() <= newest), fitting[-1])
 
     def _counts(self, key: str) -> bool:
         return not any(stands_for(named, key) for named in self._named)

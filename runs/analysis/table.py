@@ -116,10 +116,15 @@ class Table:
         return {key: list(found) for key, found in values.items() if len(found) > 1}
 
     def newest(self, records: Iterable[Record]) -> dict[str, str]:
-        """The newest result version of each part: the highest number, or else the last to enter."""
+        """The newest result version of each part: the highest number, or of hashes the last to enter."""
         entered = {each: place for place, each in enumerate(self.axes.get(FINGERPRINT, ()))}
         found = (
-            (int(version) if version.isdecimal() else -1, entered.get(record.fingerprint, 0), part, version)
+            (
+                int(version) if version.isdecimal() and len(version) < 6 else -1,
+                entered.get(record.fingerprint, 0),
+                part,
+                version,
+            )
             for record in records
             for part, version in record.versions.items()
         )
@@ -139,7 +144,9 @@ class Table:
         """Without the counts of older code. Fingerprints then tell no curves apart."""
         records = [each for each in self.records if not format1.counted(each.versions)] or self.records
         newest = self.newest(records).items()
-        kept = [record for record in records if record.versions.items() <= newest]
+        # An edit that no version shows leaves two rows of one point, and the later one is the newer.
+        last = {each.point: each.fingerprint for each in records if each.versions.items() <= newest}
+        kept = [record for record in records if last.get(record.point) == record.fingerprint]
         if not kept:
             raise InputError(
                 "no row has the latest version of all its parts; choose a fingerprint by its hash"

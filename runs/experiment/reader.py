@@ -4,7 +4,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from _cachelink.errors import InputError
@@ -30,10 +30,10 @@ _STRING_OR_RANGE = re.compile(
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     """The tables of a TOML text, which may have ranges without quotes. `name` is for messages."""
     try:
-        try:
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            return tomllib.loads(_quote_ranges(text.translate(_TYPOGRAPHY)))
+        for mend in (str, _quote_ranges):  # these leave labels and file names as they are
+            with suppress(tomllib.TOMLDecodeError):
+                return tomllib.loads(mend(text))
+        return tomllib.loads(_quote_ranges(text.translate(_TYPOGRAPHY)))
     except (ValueError, RecursionError) as error:
         if is_binary(text):
             raise InputError(f"{name} is not valid TOML: it holds binary data") from None

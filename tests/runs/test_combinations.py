@@ -152,6 +152,9 @@ def test_a_combination_runs_or_is_refused_by_name(run_here, seed):
         return
     (row,), (tally,), (settings,) = results.rows, results.tallies, results.settings
     print(row)
+    case = {key: value for key, value in keys.items() if not key.startswith(("stop.", "output.", "seed"))}
+    as_case = runs.load_experiment(runs.load_experiment({"case": [case | {"label": "drawn"}]}))
+    assert [point.key for point in as_case.points] == results.point_keys
     _check_row(row, tally, settings)
     _check_trials(build_link(*results.current(0)))
     if results.failures[0]:

@@ -1,6 +1,7 @@
 """Which rows make a curve, and which version of the code."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import runs
 from runs.analysis.curves import curves_of
 from runs.analysis.results import select
+from runs.archive.writer import open_store
 from runs.settings import fingerprint
 
 ENSEMBLE = {"code": {"family": "random", "decoder": "ensemble"}, "stop": {"max_blocks": 20}}
@@ -75,3 +77,15 @@ def test_latest_leaves_out_release_0_1(run_here, tmp_path):
     assert len(runs.load(path).table(where="fingerprint=latest")) == 2
     rows = run_here(path, "stop.max_blocks=4", output=path).table(where="fingerprint=latest")
     assert [row["blocks"] for row in rows] == [8, 8]
+
+
+def test_latest_keeps_one_row_of_a_point_after_an_edit_that_no_version_shows(run_here, tmp_path):
+    run_here(STATIC, output=tmp_path / "a.h5")
+    with open_store(tmp_path / "a.h5") as store:
+        ((key, stream),) = store.contents.streams.items()
+        key, versions = key._replace(fingerprint="0"), stream.versions | {fingerprint.EDIT: "abc"}
+        store.contents.streams[key] = replace(stream, key=key, versions=versions)
+        store.finish()
+    assert [row["fingerprint"] for row in runs.load(tmp_path / "a.h5").table(where="fingerprint=latest")] == [
+        "0"
+    ]

@@ -74,6 +74,12 @@ def test_cases_may_sweep_unset_and_leave_idle_the_keys_outside_them():
     assert runs.load_experiment(experiment).cells == experiment.cells
 
 
+def test_a_range_without_quotes_leaves_the_typography_of_a_label(file):
+    label = "\u22123 dB, \u201cbest\u201d"
+    file.write_text(f'[[case]]\nlabel = "{label}"\nchannel.snr_db = 0:5:10', "utf-16")
+    assert runs.load_experiment(file).axes == {"label": [label], SNR: [0, 5, 10]}
+
+
 def test_an_override_holds_for_all_cases_and_says_what_it_replaces(file):
     with pytest.warns(UserWarning, match="replaces rate.fraction in the case '007'"):
         experiment = runs.load_experiment(file, "rate.epsilon=1")

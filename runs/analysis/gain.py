@@ -5,11 +5,14 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from _cachelink.errors import InputError
 from runs.analysis.table import USER, Table, stands_for
 from runs.archive.grid import FINGERPRINT, LABEL
 from runs.archive.records import Record
 from runs.archive.rows import Column
+from runs.counts.drops import paired_ratio
 from runs.counts.intervals import Interval
 
 GAIN_COLUMNS = {
@@ -55,11 +58,17 @@ def ratio_interval(a: Interval, b: Interval) -> Interval:
 
 
 def _interval(record: Record, baseline: Record) -> Interval:
-    """Different points have independent random numbers. Two users of one point do not."""
+    """Different points have independent random numbers, but share their drops. Users of one point do not."""
     if baseline.point == record.point and all(
         record.columns.get(key) == baseline.columns.get(key) for key in (USER, FINGERPRINT)
     ):
         return Interval(1.0, 1.0, 1.0)
+    if record.has_drops and baseline.has_drops:
+        own, other = _drop_rates(record), _drop_rates(baseline)
+        if own.keys() == other.keys() and (
+            paired := paired_ratio(*(np.array([*r.values()]) for r in (own, other)))
+        ):
+            return paired
     a, b = (
         Interval(row["rate"], row["rate_low"], math.inf if row["rate_high"] is None else row["rate_high"])
         for row in (record.columns, baseline.columns)
@@ -67,6 +76,11 @@ def _interval(record: Record, baseline: Record) -> Interval:
     if baseline.point == record.point:  # whatever the correlation
         return Interval(a.value / b.value, a.low / b.high, a.high / b.low if b.low else math.inf)
     return ratio_interval(a, b)
+
+
+def _drop_rates(record: Record) -> dict[tuple[int, int], float]:
+    drops = record.by_drop(record.columns.get(USER, 0) - 1)
+    return {(each.streams[0].key.seed, each.streams[0].key.drop): each.columns["rate"] for each in drops}
 
 
 def _columns(record: Record, baseline: Record | str) -> dict[str, Any]:

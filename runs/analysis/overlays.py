@@ -25,6 +25,8 @@ def reference(kind: str, record: Record, point_of: Callable[[int], "Point"]) -> 
     from runs.link.overlays import error_reference
     from runs.theory.finite import converse_covers
 
+    if record.has_drops:
+        return "each drop of a cell would have one of its own"
     trials = record.tally.trials if record.tally and record.method == "ensemble" else None
     try:
         point = point_of(record.row)

@@ -11,7 +11,7 @@ from _cachelink.checks import whole_number
 from _cachelink.errors import InputError
 from phy.slots import GaussianSlots
 from phy.transmit import energy
-from runs.analysis.results import Failure, Results, load
+from runs.analysis.results import Failure, Results, load, select
 from runs.link.link import build_link
 from runs.link.replay import ReplayedCodeword, replay_block
 
@@ -48,12 +48,16 @@ def replay(archive: str | Path | Results, *, row: int | None = None, failure: in
     failures: list[Failure] = results.failures[index]
     if not 1 <= failure <= len(failures):
         raise InputError(f"failure {failure} does not exist: row {index + 1} has {len(failures)} on record")
-    link = build_link(*results.current(index))
+    streams = select(results).records[index].streams
+    stream = [each for each in streams for _ in each.failures][failure - 1]
+    link = build_link(results.current(index)[0].in_drop(stream.key.seed, stream.key.drop), stream.tuning)
+    drop = f"drop {stream.key.drop}, " if stream.key.drop else ""
     seed, batch, trial, block = failures[failure - 1]
     values = "".join(f", {key} = {results.rows[index][key]}" for key in results.axes)
     heading = (
         f"row {index + 1}{values}\n"
-        f"failure {failure} of {len(failures)}: seed {seed}, batch {batch}, trial {trial}, block {block}"
+        f"failure {failure} of {len(failures)}: seed {seed}, {drop}batch {batch}, trial {trial}, "
+        f"block {block}"
     )
     return Replay(heading, replay_block(link, seed, batch, trial, block))
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from runs.analysis.export import format_value
 from runs.analysis.table import USER, Table
 from runs.archive import format1
+from runs.archive.drops import DROP
 from runs.archive.grid import FINGERPRINT, LABEL
 from runs.archive.stream import OUT_OF_TIME
 
@@ -40,7 +41,10 @@ def report(table: Table) -> list[Lines]:
     """The main columns of the rows, and those of whole files in a second table."""
     # The slowest axes may become headings: those with the fewest values, and words before numbers.
     values = table.axes
-    axes = sorted(values, key=lambda a: (a == USER, len(values[a]), not isinstance(values[a][0], str)))
+    axes = sorted(
+        values,
+        key=lambda a: (a in (USER, DROP), a == USER, len(values[a]), not isinstance(values[a][0], str)),
+    )
     ranks = {axis: {value: rank for rank, value in enumerate(values[axis])} for axis in axes}
     # A row's number is its place in the whole CSV, by which `replay` knows it.
     rows = [record.columns | {"#": record.row + 1} for record in table.records]
@@ -155,6 +159,7 @@ def _block_cells(row: Row) -> Row:
         **_estimate(row, "bler", "bler", "bler"),
         **{name.removesuffix("_bler"): _probability(row[name], 2) for name in _OVERLAYS if name in row},
         "rate": row["rate"],
+        **{name: row[name] for name in ("rate_p5", "drops", "distance", "mean_gain_db") if name in row},
         "theory": row["theory_rate"],
         **(
             {"gain": row["gain"], "its interval": span(row["gain_low"], row["gain_high"])}

@@ -19,6 +19,7 @@ from runs.analysis.report import as_html
 from runs.analysis.table import USER, Conditions, Table, conditions
 from runs.archive.columns import described
 from runs.archive.contents import Contents
+from runs.archive.drops import DROP, DROP_COLUMNS
 from runs.archive.grid import Axes
 from runs.archive.layout import is_hdf5, opened, read_contents
 from runs.archive.merging import merge_into
@@ -88,7 +89,7 @@ class Results:
     fingerprints: list[str]
     """The hash of the result versions of the code that gave the counts."""
     tunings: list[Tuning | None]
-    """What was tuned before counting started; None where nothing was."""
+    """What was tuned before counting started; None where nothing was, and in a cell."""
     point_keys: list[str]
     """A hash of the settings. Rows that differ only in keys without effect have the same one."""
 
@@ -97,7 +98,9 @@ class Results:
         self.axes, records = tabulate(contents)
         self._sweeps, self._trace, self._table = contents.sweeps, trace, Table(self.name, self.axes, records)
         self._references: dict[tuple[str, str, str], float | str] = {}  # a value, or why there is none
-        optional = {name: described(name) for name in (USER, *(f"{kind}_bler" for kind in OVERLAYS))}
+        optional = {
+            name: described(name) for name in (USER, *(f"{kind}_bler" for kind in OVERLAYS))
+        } | DROP_COLUMNS
         self.columns = descriptions(records, self.kind) | optional | GAIN_COLUMNS
         self.notes = self._table.theory_notes()
         self.rows = [each.columns for each in records]
@@ -191,6 +194,7 @@ class Results:
         self,
         *,
         by_user: bool = False,
+        by_drop: bool = False,
         settings: bool = False,
         overlays: str | Iterable[str] = (),
         where: Conditions = None,
@@ -202,6 +206,8 @@ class Results:
         ----------
         by_user
             One row for each user.
+        by_drop
+            One row for each drop of a cell, with its `distance` and `mean_gain_db`.
         settings
             Add the keys that are not swept.
         overlays
@@ -215,7 +221,13 @@ class Results:
             that row out. Without exactly one such row the gain is None, and the caveat says why.
         """
         return select(
-            self, by_user=by_user, settings=settings, overlays=overlays, where=where, baseline=baseline
+            self,
+            by_user=by_user,
+            by_drop=by_drop,
+            settings=settings,
+            overlays=overlays,
+            where=where,
+            baseline=baseline,
         ).rows()
 
     def to_csv(
@@ -223,6 +235,7 @@ class Results:
         path: str | Path,
         *,
         by_user: bool = False,
+        by_drop: bool = False,
         settings: bool = False,
         overlays: str | Iterable[str] = (),
         where: Conditions = None,
@@ -234,13 +247,18 @@ class Results:
         ----------
         path
             The file. A missing folder is made.
-        by_user, settings, overlays, where, baseline
+        by_user, by_drop, settings, overlays, where, baseline
             As in `table`.
         """
         if is_hdf5(path := as_path(path)):
             raise InputError(f"{path} is an HDF5 file, which a table must not replace")
         rows = self.table(
-            by_user=by_user, settings=settings, overlays=overlays, where=where, baseline=baseline
+            by_user=by_user,
+            by_drop=by_drop,
+            settings=settings,
+            overlays=overlays,
+            where=where,
+            baseline=baseline,
         )
         path.parent.mkdir(parents=True, exist_ok=True)
         with open(path, "w", encoding="utf-8", newline="") as file:
@@ -250,6 +268,7 @@ class Results:
         self,
         *,
         by_user: bool = False,
+        by_drop: bool = False,
         settings: bool = False,
         overlays: str | Iterable[str] = (),
         where: Conditions = None,
@@ -259,25 +278,35 @@ class Results:
 
         Parameters
         ----------
-        by_user, settings, overlays, where, baseline
+        by_user, by_drop, settings, overlays, where, baseline
             As in `table`.
         """
         rows = self.table(
-            by_user=by_user, settings=settings, overlays=overlays, where=where, baseline=baseline
+            by_user=by_user,
+            by_drop=by_drop,
+            settings=settings,
+            overlays=overlays,
+            where=where,
+            baseline=baseline,
         )
         return to_frame(self.name, rows, self.columns)
 
     def to_xarray(
-        self, *, by_user: bool = False, where: Conditions = None, baseline: Conditions = None
+        self,
+        *,
+        by_user: bool = False,
+        by_drop: bool = False,
+        where: Conditions = None,
+        baseline: Conditions = None,
     ) -> xarray.Dataset:
         """Each column as a variable over the axes, with `units` and `description`. Gaps are NaN or "".
 
         Parameters
         ----------
-        by_user, where, baseline
-            As in `table`. With `by_user`, `user` is one more axis.
+        by_user, by_drop, where, baseline
+            As in `table`. `user` and `drop` are then further axes.
         """
-        table = select(self, by_user=by_user, where=where, baseline=baseline)
+        table = select(self, by_user=by_user, by_drop=by_drop, where=where, baseline=baseline)
         return to_dataset(self.name, table.axes, table.rows(), self.columns)
 
     def _record(self, row: int) -> Record:
@@ -341,6 +370,7 @@ def select(
     results: Results,
     *,
     by_user: bool = False,
+    by_drop: bool = False,
     settings: bool = False,
     overlays: str | Iterable[str] = (),
     where: Conditions = None,
@@ -348,8 +378,9 @@ def select(
 ) -> Table:
     """The rows of `Results.table` as records. Every table and figure gets its rows from here."""
     wanted, compared = conditions(where, "where"), conditions(baseline, "baseline")
-    by_user = bool(by_user) or _names_user([*wanted, *compared])
+    by_user = bool(by_user) or _names(USER, [*wanted, *compared])
     table = results._table.by_user() if by_user else results._table
+    table = table.by_drop() if by_drop or _names(DROP, wanted) else table
     table = (with_gains(table, compared) if compared else table).where(wanted)
     others = unswept(table.records, results.axes) if settings else None
     for kind in map(overlay_kind, _listed(overlays)):
@@ -365,6 +396,7 @@ def open_table(
     where: Conditions,
     *,
     by_user: bool,
+    by_drop: bool = False,
     keys: Sequence[Any] = (),
     baseline: Conditions = None,
 ) -> tuple[Results, Table]:
@@ -373,7 +405,9 @@ def open_table(
         if not isinstance(key, str | None):
             raise InputError(f"an axis is named by a key, such as 'snr_db', not {shown(key)}")
     results = results if isinstance(results, Results) else load(as_path(results, "results"))
-    table = select(results, by_user=bool(by_user) or _names_user(keys), where=where, baseline=baseline)
+    table = select(
+        results, by_user=bool(by_user) or _names(USER, keys), by_drop=by_drop, where=where, baseline=baseline
+    )
     if USER in table.axes and results.kind == "curve":
         raise InputError("the archive holds the curve of one code, which has no users to tell apart")
     if not any(record.ran for record in table.records):
@@ -386,14 +420,15 @@ def _repeats(point: Point, stream: Stream) -> bool:
 
     if not stream.sample:
         return True
+    point = point.in_drop(stream.key.seed, stream.key.drop)
     result = build_link(point, stream.tuning).run(
         stream.key.seed, 0, trials=int(stream.sample[0]), trace=True
     )
     return same_sample(sample_of(result, traced=True), stream.sample)
 
 
-def _names_user(keys: Iterable[Any]) -> bool:
-    return any(str(key).strip().lower() == USER for key in keys)
+def _names(axis: str, keys: Iterable[Any]) -> bool:
+    return any(str(key).strip().lower() == axis for key in keys)
 
 
 def _listed(given: Any) -> Iterable[Any]:

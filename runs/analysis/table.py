@@ -9,7 +9,8 @@ from typing import Any, Self
 
 from _cachelink.checks import shown
 from _cachelink.errors import InputError
-from runs.archive import format1
+from runs.archive import drops, format1
+from runs.archive.drops import DROP
 from runs.archive.grid import FINGERPRINT, LABEL, Axes, Label, label
 from runs.archive.records import Record, measured
 
@@ -75,6 +76,22 @@ class Table:
                 records.append(replace(record, columns=columns, settings=record.settings | {USER: user}))
         users = sorted({record.columns[USER] for record in records})
         return replace(self, axes=self.axes | {USER: users}, records=records)
+
+    def by_drop(self) -> Self:
+        """A record for each drop of the rows that are cells."""
+        records = []
+        for record in self.records:
+            place = {key: record.columns[key] for key in self.axes}
+            blank = {name: None for name in record.columns if name not in drops.COLUMNS and name not in place}
+            for each in record.by_drop(record.columns.get(USER, 0) - 1):
+                first = {name: each.columns[name] for name in drops.DROP_COLUMNS}
+                records.append(replace(each, columns=place | first | blank | each.columns))
+        if not records:
+            raise InputError(
+                "no row has drops: a cell needs channel.path_loss_exponent or channel.shadowing_db"
+            )
+        numbers = sorted({record.columns[DROP] for record in records})
+        return replace(self, axes=self.axes | {DROP: numbers})._keeping(records)
 
     def find_key(self, name: str) -> str:
         """The key or column that a user means: dotted, its last part alone, or a short name like `snr`."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from _cachelink.errors import InputError
 from runs.archive.sweep import Settings, Sweep
+from runs.settings.drops import DROPS
 
 Label = str | int | float | None
 Axes = dict[str, list[Label]]
@@ -43,7 +44,7 @@ def label(value: Any) -> Label:
 def differences(sweeps: Sequence[Sweep]) -> Axes:
     """The keys that no sweep has as an axis but on which the sweeps disagree, with their values."""
     swept = {key for sweep in sweeps for key in sweep.axes}
-    swept = swept.union(*(pair for pair in _SYNONYMS if pair & swept))
+    swept = swept.union(*(pair for pair in _SYNONYMS if pair & swept), [DROPS])  # more drops extend a row
     found = {}
     for key in dict.fromkeys(key for sweep in sweeps for key in sweep.given if key not in swept):
         values = list(dict.fromkeys(label(sweep.fixed[key]) for sweep in sweeps if key in sweep.fixed))
@@ -67,6 +68,8 @@ def combine(sweeps: Sequence[Sweep]) -> Grid:
             if (other := cells.setdefault(cell.labels, cell)).point != point:
                 row = f"the row of the case {settings[LABEL]!r}" if LABEL in settings else "a row"
                 raise InputError(f"two different points would share {row}: {_contrast(other, cell)}")
+            if settings.get(DROPS, 0) > other.settings.get(DROPS, 0):
+                cells[cell.labels] = cell
             own.append(cell)
         for index, key in enumerate(keys):
             axes[key] = _joined(axes[key], list(dict.fromkeys(cell.labels[index] for cell in own)))

@@ -1,4 +1,4 @@
-"""Format 2: `Contents` as HDF5 datasets. docs/archives.md describes the layout.
+"""Formats 2 and 3: `Contents` as HDF5 datasets. docs/archives.md describes the layout.
 
 Everything but the small attributes lies in checksummed chunks, so damage is noticed and never read as counts.
 """
@@ -29,7 +29,7 @@ from runs.counts.facts import LinkFacts
 from runs.counts.tally import Tally
 
 FORMAT = "cachelink"
-VERSION = 2
+VERSION = 3  # format 2 with drops, which its readers would take for one another. Without drops, 2 is written
 FILTERS = {"compression": "gzip", "compression_opts": 1, "fletcher32": True}
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -75,7 +75,6 @@ def is_hdf5(path: str | Path) -> bool:
 def write_sweeps(file: h5py.File, sweeps: Sequence[Sweep]) -> None:
     """Fill an empty file with the part that does not change during a run."""
     file.attrs["format"] = np.bytes_(FORMAT)
-    file.attrs["format_version"] = VERSION
     attachments = file.create_group("attachments")
     for index, sweep in enumerate(sweeps):
         _write_sweep(file.create_group(f"experiments/{index}"), sweep, attachments)
@@ -83,6 +82,7 @@ def write_sweeps(file: h5py.File, sweeps: Sequence[Sweep]) -> None:
 
 def write_streams(file: h5py.File, streams: Sequence[Stream]) -> None:
     """Add the counts."""
+    file.attrs["format_version"] = VERSION if any(stream.key.drop for stream in streams) else 2
     _write_columns(file.create_group("counts"), _stream_columns(streams))
     cut = [stream for stream in streams if stream.partial_trials]
     numbers = np.array([stream.key.number() for stream in cut], np.int64)
@@ -114,7 +114,8 @@ def read_contents(file: h5py.File) -> Contents:
         point, fingerprint, method, reason = (
             counts[name][row].decode() for name in ("point", "fingerprint", "method", "stop_reason")
         )
-        key = StreamKey(point, int(counts["seed"][row]), fingerprint)
+        drop = int(counts["drop"][row]) if "drop" in counts else 0
+        key = StreamKey(point, int(counts["seed"][row]), fingerprint, drop)
         kept = format1.stream_fields(fingerprint)
         kept |= {name: json.loads(counts[name][row]) for name in kept if name in counts}
         sizes = (int(counts[name][row]) for name in ("blocks_per_trial", "trials_per_batch"))
@@ -175,6 +176,7 @@ def _stream_columns(streams: Sequence[Stream]) -> Columns:
         "stream": np.array([s.key.number() for s in streams], np.int64),
         "point": _texts([s.key.point for s in streams]),
         "seed": np.array([s.key.seed for s in streams], np.uint64),
+        "drop": np.array([s.key.drop for s in streams], np.int64),
         "fingerprint": _texts([s.key.fingerprint for s in streams]),
         "versions": _texts([json.dumps(s.versions) for s in streams]),
         "method": _texts([s.link.method for s in streams]),

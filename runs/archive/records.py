@@ -2,20 +2,23 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
+from itertools import groupby
 from operator import add
 from typing import Any
 
-from runs.archive import curve_rows, format1, rows
+from runs.archive import curve_rows, drops, format1, rows
 from runs.archive.columns import described
 from runs.archive.contents import Contents
+from runs.archive.drops import DROP
 from runs.archive.grid import FINGERPRINT, LABEL, Axes, combine, label
 from runs.archive.rows import Column, Counted
-from runs.archive.stream import Stream
+from runs.archive.stream import UNFINISHED, Stream
 from runs.archive.sweep import Settings
 from runs.counts.facts import Tuning
 from runs.counts.tally import Tally
+from runs.settings.drops import DROPS
 
 NOT_RUN = "not_run"
 _GUESSED = (
@@ -34,7 +37,7 @@ class Record:
     stored: Settings = field(default_factory=dict)  # with the swept keys that had none
     point: str = ""
     fingerprint: str = ""
-    streams: Sequence[Stream] = ()  # one for each seed
+    streams: Sequence[Stream] = ()  # one for each seed, and in a cell for each drop
     guessed: bool = False  # its measured file was read as today's rule would not
 
     @cached_property
@@ -45,11 +48,32 @@ class Record:
 
     @property
     def seeds(self) -> list[int]:
-        return [stream.key.seed for stream in self.streams if stream.tally.trials]
+        return list(dict.fromkeys(stream.key.seed for stream in self.streams if stream.tally.trials))
 
     @property
     def tuning(self) -> Tuning | None:
-        return next((stream.tuning for stream in self.streams if stream.tuning is not None), None)
+        tunings = (stream.tuning for stream in self.streams if stream.tuning is not None)
+        return None if self.has_drops else next(tunings, None)
+
+    @property
+    def has_drops(self) -> bool:
+        """Whether it is the row of a whole cell."""
+        return DROP not in self.columns and any(stream.key.drop for stream in self.streams)
+
+    def by_drop(self, user: int = -1) -> list["Record"]:
+        """A record for each drop that has counts, numbered through all seeds. `user` is as in `measured`."""
+        found, before = [], 0
+        for _, same_seed in groupby(self.streams, lambda stream: stream.key.seed):
+            for stream in same_seed:
+                place = {DROP: before + stream.key.drop}
+                if stream.key.drop and stream.tally.trials:
+                    own = replace(self, columns=place | self.columns, streams=[stream])
+                    if user not in stream.rows:
+                        stream.rows[user] = measured(own, user) | drops.place(stream, user)
+                    columns = place | stream.rows[user]
+                    found.append(replace(own, columns=columns, settings=self.settings | place))
+            before += stream.key.drop
+        return found
 
     @property
     def versions(self) -> dict[str, str]:
@@ -86,11 +110,11 @@ def tabulate(contents: Contents) -> tuple[Axes, list[Record]]:
     guessed = {point for sweep in contents.sweeps for point in sweep.guessed_points()}
     records: list[Record] = []
     for (labels, point, stored), own in zip(cells, lines, strict=True):
-        idle = {key for key, line in zip(axes, own, strict=False) if repeats[line] > 1} - {LABEL}
+        idle = {key for key, line in zip(axes, own, strict=False) if repeats[line] > 1} - {LABEL, DROPS}
         for fingerprint in [each for each in used if each in found[point]] or used[-1:]:
             swept = dict(zip(axes, (*labels, fingerprint), strict=False))
             settings = {k: v for k, v in (stored | swept).items() if k not in idle and v is not None}
-            streams = found[point].get(fingerprint, ())
+            streams = [s for s in found[point].get(fingerprint, ()) if s.key.drop <= stored.get(DROPS, 0)]
             origin = stored, point, fingerprint, streams, point in guessed
             records.append(Record(swept | blank, settings, len(records), *origin))
             records[-1].columns.update(measured(records[-1]))
@@ -105,6 +129,12 @@ def measured(record: Record, user: int = -1) -> dict[str, Any]:
         row["theory_rate"] = next((s.theory_rate for s in streams if s.theory_rate is not None), None)
     if record.tally is None:
         return row
+    if record.has_drops:
+        each = [drop.columns for drop in record.by_drop(user)]
+        reasons = {s.stop_reason for s in streams} | (
+            {UNFINISHED} if len(each) < record.stored[DROPS] else set()
+        )
+        return drops.over_drops(each, record.stored[DROPS]) | {"stop_reason": "+".join(sorted(reasons))}
     counted = Counted(record.tally, next(s.link for s in streams if s.tally.trials), record.stored)
     row |= {"method": counted.facts.method} | (rows if link else curve_rows).measures(counted, user)
     if record.guessed:
@@ -128,7 +158,9 @@ def descriptions(records: Sequence[Record], kind: str) -> dict[str, Column]:
 def _measures(kind: str, settings: Iterable[Settings]) -> dict[str, Column]:
     if kind == "curve":
         return curve_rows.COLUMNS
-    return rows.COLUMNS | (rows.FILE_COLUMNS if any("delivery.blocks" in each for each in settings) else {})
+    keys = {key for each in settings for key in each}
+    files = rows.FILE_COLUMNS if "delivery.blocks" in keys else {}
+    return rows.COLUMNS | files | (drops.COLUMNS if DROPS in keys else {})
 
 
 def _mixes_versions(streams: Iterable[Stream]) -> bool:

@@ -1,8 +1,8 @@
-"""The counts of one point under one seed and one version of the code."""
+"""The counts of one point, or of one drop of it, under one seed and one version of the code."""
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from runs.counts.facts import LinkFacts, Tuning
 from runs.counts.tally import BatchResult, Tally
@@ -19,10 +19,11 @@ class StreamKey(NamedTuple):
     point: str
     seed: int
     fingerprint: str
+    drop: int = 0  # of a cell, from 1
 
     def number(self) -> int:
         """A 63-bit hash that names the stream in every archive."""
-        digest = hashlib.sha256(f"{self.point} {self.seed} {self.fingerprint}".encode()).digest()
+        digest = hashlib.sha256(" ".join(map(str, self if self.drop else self[:3])).encode()).digest()
         return int.from_bytes(digest[:8], "big") >> 1
 
 
@@ -46,6 +47,9 @@ class Stream:
     versions: dict[str, str] = field(default_factory=dict)  # of the code behind the fingerprint, by part
     tuning: Tuning | None = None  # what the link was built with, if the point needs tuning
     sample: list[float] | None = None  # the number of the first trials, then some of their sums
+
+    # The columns of a drop by user, so that each save of a cell computes only those that have changed.
+    rows: dict[int, dict[str, Any]] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @classmethod
     def empty(cls, key: StreamKey, users: int, versions: dict[str, str]) -> Self:

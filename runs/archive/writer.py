@@ -16,7 +16,6 @@ from _cachelink.errors import InputError
 from runs.archive.contents import Contents
 from runs.archive.disk import HeldOpen, Sink, put_in_place, sync
 from runs.archive.layout import (
-    VERSION,
     is_hdf5,
     opened,
     read_contents,
@@ -79,7 +78,7 @@ class Writer(Store):
             with opened(as_path(shown)) as file:
                 self.contents = read_contents(file)
                 self._stored_trace, self._left_spool = "trace" in file, SPOOL_BYTES in file.attrs
-                if file.attrs["format_version"] == VERSION and not self._left_spool:
+                if file.attrs["format_version"] > 1 and not self._left_spool:
                     self._saved = self._state()
 
     def add_trace(self, rows: Rows) -> None:

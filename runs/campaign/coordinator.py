@@ -72,7 +72,8 @@ def run_on(
                 jobs = campaign.jobs(store)
                 with watch(campaign.name, jobs) as watcher:
                     coordinator = Coordinator(pool, store, watcher)
-                    coordinator.check([job for job in jobs if not job.reason])
+                    # One job of each point. The last tend to be the largest, and the likeliest to be refused.
+                    coordinator.check(list({job.point: job for job in jobs[::-1] if not job.reason}.values()))
                     resume(jobs, store.contents, coordinator.answers)
                     schedule = Schedule(jobs, campaign.harder)
                     store.save()
@@ -105,8 +106,7 @@ class Coordinator:
 
     def check(self, jobs: list[Job]) -> None:
         """Start the workers, and let them check points for a moment, so that bad input leaves no archive."""
-        # The last points of a sweep tend to be the largest, and so the likeliest to be refused.
-        checks, size = [job.check for job in reversed(jobs)], self._pool.size() if jobs else 0
+        checks, size = [job.check for job in jobs], self._pool.size() if jobs else 0
         self.answers((partial(_check, checks[i::size][:64]) for i in range(size)), len(jobs))
 
     def answers(self, tasks: Iterable[Callable[[], Any]], wanted: int | None = None) -> list[Any]:

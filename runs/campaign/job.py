@@ -27,7 +27,7 @@ Task = Callable[[], Counts]  # it travels with `pickle`
 
 
 class Job(ABC):
-    """Hands out a point's batches, and counts them in order, however they come back."""
+    """Hands out the batches of a point or a drop, and counts them in order, however they come back."""
 
     kind: Hashable
     """Points of one kind use much the same kernels."""
@@ -35,6 +35,8 @@ class Job(ABC):
     """On a worker, this raises `InputError` for what only setting the point up shows."""
     grain = 1
     """A task has a multiple of so many batches."""
+    drop = 0
+    """Its number, if the job is one drop of the point's cell."""
     own = False
     """Whether the point has parts that a user wrote."""
 
@@ -49,15 +51,11 @@ class Job(ABC):
 
     def go_on(self, name: str, versions: dict[str, str]) -> None:
         """Take up the stream with the fingerprint `name`, or begin it with these `versions`."""
-        key = StreamKey(self.point, self.seed, name)
+        key = StreamKey(self.point, self.seed, name, self.drop)
         self.stream = self._store.contents.streams.get(key) or Stream.empty(key, self._users, versions)
         self.reason = self._verdict()
         self._next = self.stream.batches
         self._expected = self._expected_batches() if self.stream.tally.trials else None
-
-    def could_own(self, key: StreamKey) -> bool:
-        """Whether a stream differs from the job's own in no more than its fingerprint."""
-        return key._replace(fingerprint="") == self.stream.key._replace(fingerprint="")
 
     @property
     def is_tuning(self) -> bool:

@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from _cachelink.errors import InputError
@@ -19,7 +18,7 @@ from runs.archive.trace import labelled
 from runs.archive.writer import Store
 from runs.campaign.job import Counts, Job
 from runs.campaign.messages import report
-from runs.campaign.stopping import Rules, harder_neighbours, trial_limit
+from runs.campaign.stopping import Rules, drop_notice, harder_neighbours, trial_limit
 from runs.counts.facts import Tuning
 from runs.counts.sample import sample_of
 from runs.counts.tally import BatchResult
@@ -35,30 +34,43 @@ class LinkCampaign:
     def __init__(self, experiment: Experiment) -> None:
         self.name, self.seconds, self._experiment = experiment.name, experiment.stop.seconds, experiment
         self.notices, self.harder = notices(experiment), harder_neighbours(experiment)
+        self._cells: dict[str, Cell] = {}  # one for each point
+        for cell in sorted(experiment.cells, key=lambda cell: -cell.point.drops):
+            self._cells.setdefault(cell.point.key, cell)
+        if drops := sum(cell.point.drops for cell in self._cells.values()):
+            self.notices.append(drop_notice(experiment.stop, drops))
 
     def sweep(self) -> Sweep:
         return Sweep.of(self._experiment)
 
     def jobs(self, store: Store) -> list[Job]:
         # Tuning does not depend on the seed, so any stream of the same point and code lends it.
-        tunings = {(k.point, k.fingerprint): s.tuning for k, s in store.contents.streams.items() if s.tuning}
-        cells: dict[str, Cell] = {}
-        for cell in self._experiment.cells:
-            cells.setdefault(cell.point.key, cell)
-        return [LinkJob(cell, self._experiment, store, tunings) for cell in cells.values()]
+        streams = store.contents.streams.items()
+        tunings = {(k.point, k.fingerprint): s.tuning for k, s in streams if s.tuning and not k.drop}
+        return [
+            LinkJob(cell, self._experiment, store, tunings, drop)
+            for cell in self._cells.values()
+            for drop in range(1, cell.point.drops + 1) or [0]
+        ]
 
 
 class LinkJob(Job):
-    """A point of the link. Its first task also finds its tuning and its asymptotic rate."""
+    """A point of the link, or one drop of it. Its first task also finds its tuning and its theory rate."""
 
     def __init__(
-        self, cell: Cell, experiment: Experiment, store: Store, tunings: Mapping[tuple[str, str], Tuning]
+        self,
+        cell: Cell,
+        experiment: Experiment,
+        store: Store,
+        tunings: Mapping[tuple[str, str], Tuning],
+        drop: int = 0,
     ) -> None:
         point, code, stop = cell.point, cell.point.code, experiment.stop
-        name = ", ".join(f"{key} = {label(value)}"[:80] for key, value in cell.values.items())
+        names = [f"{key} = {label(value)}"[:80] for key, value in cell.values.items()]
+        name = ", ".join([*names, f"drop {drop}"] if drop else names)
         self.kind = (code.family, code.decoder, code.rule, code.schedule, not code.matrix, point.gaussian)
-        self.check, self.own = partial(_check, point, name), bool(point.own)
-        self._task = Batches(point, name, experiment.seed, stop.max_blocks, experiment.trace)
+        self._task = Batches(point, drop, name, experiment.seed, stop.max_blocks, experiment.trace)
+        self.check, self.own, self.drop = self._task.check, bool(point.own), drop
         self._rules = Rules(stop, files=point.delivery.blocks is not None)
         super().__init__(point.key, point.network.users, experiment.seed, versions(point), store)
         self._lent = None if self.own else tunings.get((point.key, self.stream.key.fingerprint))
@@ -105,6 +117,7 @@ class Batches:
     """A worker's task: up to `count` batches from number `first`, of which the last ends at `max_blocks`."""
 
     point: Point
+    drop: int
     name: str  # its swept values, for messages
     seed: int
     max_blocks: int
@@ -114,10 +127,17 @@ class Batches:
     tuning: Tuning | None = None  # without it, a point that needs one is tuned first
     theory: bool = False  # whether to compute the asymptotic rate too
 
+    def check(self) -> None:
+        from runs.link.link import check
+
+        with _named(self.name):
+            check(self.point.in_drop(self.seed, self.drop))
+
     def __call__(self) -> Counts:
         from runs.link.link import build_link, tune
 
-        point, tuning, probed = self.point, self.tuning, self.first == 0 and bool(self.point.own)
+        point, tuning = self.point.in_drop(self.seed, self.drop), self.tuning
+        probed = self.first == 0 and bool(point.own)
         with _named(self.name):
             if tuning is None and point.needs_tuning:
                 # As an archive gives it back, so that a resumed run sees exactly what the first one saw.
@@ -133,6 +153,8 @@ class Batches:
             ]
         each = (time.perf_counter() - built) / max(len(results), 1)
         found: dict[str, Any] = {"link": link.facts, "tuning": tuning}
+        if point.drop:
+            found["link"] = replace(link.facts, distances=point.drop.distances, gains_db=point.drop.gains_db)
         if self.first == 0:
             found["sample"] = sample_of(results[0], traced=probed)
         if self.theory:
@@ -141,13 +163,6 @@ class Batches:
             found |= {"theory_rate": theory_rate(point), "theory_note": why_no_theory(point) or ""}
         results = results if self.trace else [replace(result, trace=None) for result in results]
         return Counts(self.first, results, found, built - start, each)
-
-
-def _check(point: Point, name: str) -> None:
-    from runs.link.link import check
-
-    with _named(name):
-        check(point)
 
 
 @contextmanager

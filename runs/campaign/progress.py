@@ -68,10 +68,11 @@ class Bar(Watcher):
         """The share that is done, and the same in words."""
         jobs = self._jobs
         blocks, tuning = sum(job.stream.tally.blocks for job in jobs), sum(job.is_tuning for job in jobs)
-        words = [f"{sum(bool(job.reason) for job in jobs)}/{len(jobs)} points"]
+        unit = "drop" if any(job.drop for job in jobs) else "point"
+        words = [f"{sum(bool(job.reason) for job in jobs)}/{len(jobs)} {unit}s"]
         words += [f"{blocks:,} blocks"] if blocks else []
         share = f" ({sum(tuned) / len(tuned):.0%})" if tuned else ""
-        words += [f"tuning {tuning} point{'s' * (tuning > 1)}{share}"] if tuning else []
+        words += [f"tuning {tuning} {unit}{'s' * (tuning > 1)}{share}"] if tuning else []
         words += ["compiling"] if compiling else []
         return sum(job.progress() for job in jobs) / len(jobs), ", ".join(words)
 

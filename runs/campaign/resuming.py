@@ -56,14 +56,14 @@ def _check_installation(jobs: list[Job], run: Run) -> None:
 
 def _choose_streams(jobs: list[Job], contents: Contents, run: Run) -> None:
     """Users' parts can change under one version, so their points go on from whichever counts they repeat."""
-    stored: dict[str, list[Stream]] = defaultdict(list)
+    stored: dict[tuple[str, int], list[Stream]] = defaultdict(list)
     for key, stream in contents.streams.items():
-        stored[key.point].append(stream)
+        stored[key.point, key.drop].append(stream)
     pairs = [
         (job, stream)
         for job in jobs
-        for stream in stored[job.point]
-        if stream.sample and job.could_own(stream.key) and may_repeat(stream.versions, job.versions)
+        for stream in stored[job.point, job.drop]
+        if stream.sample and stream.key.seed == job.seed and may_repeat(stream.versions, job.versions)
     ]
     tried = list(zip(pairs, _repeat(pairs, run), strict=True))
     failed = {(job.point, stream.key.fingerprint) for (job, stream), same in tried if not same}
@@ -77,7 +77,7 @@ def _choose_streams(jobs: list[Job], contents: Contents, run: Run) -> None:
             job.go_on(fingerprint(versions), versions)
             continue
         versions = kept.versions | job.versions  # a released version gives way to today's
-        for stream in stored.pop(job.point, ()):
+        for stream in stored[job.point, job.drop]:
             if stream.key.fingerprint == kept.key.fingerprint:
                 contents.streams[stream.key] = replace(stream, versions=versions)
         job.go_on(kept.key.fingerprint, versions)

@@ -6,12 +6,14 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 
+from _cachelink.errors import InputError
 from runs.archive.grid import label
 from runs.archive.stream import Stream
 from runs.counts.intervals import Interval, bler_interval, equivalent_errors, file_error_interval
 from runs.counts.sustained import rate_doubt
 from runs.counts.tally import Tally
 from runs.experiment.experiment import Experiment
+from runs.settings import limits
 from runs.settings.point import Point, Stop
 
 MIN_TRIALS = 30  # before a variance is trusted to end a point
@@ -75,11 +77,14 @@ class Rules:
         elif stream.link.computed:
             # No simulation could see that many errors in fewer decodes; the rate needs them too.
             worth = min(equivalent_errors(tally, stream.link), int(tally.decodes[-1]))
-            # With unequal users, the slowest queue must be seen often enough as well: to 2% at 200 errors.
-            doubt = 3 * rate_doubt(tally, stream.link) * math.sqrt(errors) if stop.errors else 0.0
-            shares = {"errors": min(worth / errors, trusted, 1 / max(doubt, 1e-9) ** 2)}
+            shares = {"errors": min(worth / errors, trusted)}
         else:
             shares = {"errors": float(tally.errors[-1]) / errors}
+        if stop.errors and not self.files and (stream.link.computed or stream.key.drop):
+            # With unequal users, the slowest queue must be seen often enough as well: to 2% at 200 errors.
+            # A cell averages its drops, so there 7% will do.
+            doubt = (1 if stream.key.drop else 3) * rate_doubt(tally, stream.link) * math.sqrt(errors)
+            shares["errors"] = min(shares["errors"], 1 / max(doubt, 1e-9) ** 2)
         if (stop.relative_width or stop.floor) and not math.isnan((seen := self._seen(tally, stream)).value):
             if stop.relative_width:
                 narrowness = stop.relative_width / max(seen.relative_width(), 1e-100)
@@ -93,6 +98,24 @@ class Rules:
     def _seen(self, tally: Tally, stream: Stream) -> Interval:
         interval = file_error_interval if self.files else bler_interval
         return interval(tally, stream.link)
+
+
+def drop_notice(stop: Stop, drops: int) -> str:
+    """How the rules apply in a cell, where each of so many `drops` in all stops by itself."""
+    if stop.relative_width:
+        raise InputError(
+            "stop.relative_width does not go with a cell, whose intervals narrow with more drops and not "
+            "with more blocks: give stop.errors, and raise channel.drops until they are narrow enough"
+        )
+    if drops > limits.ALL_DROPS:
+        raise InputError(
+            f"the points have {drops:,} drops in all; the limit of one run is {limits.ALL_DROPS:,}, so "
+            "lower channel.drops or split the sweep"
+        )
+    return (
+        f"cell: {drops:,} drops in all, and each runs to stop.errors = {stop.errors:,} or "
+        f"stop.max_blocks = {stop.max_blocks:,}"
+    )
 
 
 def harder_neighbours(experiment: Experiment) -> dict[str, set[str]]:

@@ -63,6 +63,10 @@ class LinkFacts:
     beyond: float = 0.0
     unfinished: float | None = None  # a bound on the chance that a queue of a whole file is not emptied
 
+    # Where the users stand, in a drop of a cell.
+    distances: tuple[float, ...] = ()
+    gains_db: tuple[float, ...] = ()
+
     @property
     def computed(self) -> bool:
         """Whether the errors are sums of computed probabilities or of weights, and not counts."""

@@ -6,7 +6,7 @@ from typing import Any
 from _cachelink.errors import InputError
 from runs import parts
 from runs.parts.schema import DEFAULTS, applies
-from runs.settings import limits
+from runs.settings import drops, limits
 from runs.settings.point import POINT_SECTIONS, Point
 from runs.settings.values import shown
 
@@ -26,6 +26,7 @@ def resolve(given: dict[str, Any]) -> Point:
     for part in used:
         values.update({key: value for key, value in part.defaults.items() if key not in given})
         part.fill(values)
+    drops.fill(values, next(part for part in used if part.kind == "channel"))
 
     tables: dict[str, dict[str, Any]] = defaultdict(dict)
     for key, value in values.items():
@@ -41,8 +42,9 @@ def resolve(given: dict[str, Any]) -> Point:
     if "network.file_bits" in active:
         active.pop("delivery.load", None)
     point = Point.model_construct(**sections, values=active, parts=tuple(used))
+    network = point.in_drop(1, 1) if point.drops else point  # any drop has unequal users
     for part in used:
-        part.check(point)
+        part.check(network)
     _check_trial(point)
     _check_files(point, given)
     _check_sizes(point)

@@ -39,6 +39,7 @@ class Link:
     """
 
     def __init__(self, point: Point, tuning: Tuning | None = None) -> None:
+        assert point.drop or not point.drops, "a cell has a link for each of its drops"
         self.point, self.blocks_per_trial = point, point.blocks_per_trial
         built = point.part("code").build(point)
         self.model = codes.rate_model(built)

@@ -3,6 +3,8 @@
 FILE_BYTES = 4 << 20  # an experiment or calibration file
 MATRIX_FILE_BYTES = 64 << 20
 POINTS = 10_000
+DROPS = 10_000  # of a cell
+ALL_DROPS = 100_000  # of all points of a run
 USERS = 1024
 CACHES = 64  # different contents: ranks of subsets fit in 63 bits
 ARRAY_QUEUES = 100_000  # the cells of a placement delivery array that hold a number

@@ -74,6 +74,7 @@ class Part:
     notice: Callable[["Point"], str | None] = _nothing  # what a run says where a key could be misread
     caveat: Callable[["Point"], str | None] = _nothing  # why the row of a point needs care, in ASCII
     users: Callable[[dict[str, Any]], int | None] = _nothing  # of a channel or placement: K, if its keys tell
+    draws_drops: bool = False  # of a channel: it draws something once for each drop of a cell
     defaults: Mapping[str, Any] = field(default_factory=dict)  # its own, for keys that others list too
     cost: int = 1  # of a code: batches are smaller by this factor, so that a slow one still reports often
     own: bool = False  # a user wrote it

@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from caching.groups import Grouping, SetGrouping
 from runs.settings import limits
+from runs.settings.drops import DROPS, Drop, cell_keys
 from runs.settings.part import Kind, Part
 from runs.settings.values import Attachment, one_of, plain, real, several, whole
 
@@ -102,6 +103,7 @@ class Point(Section):
     rate: Rate
     values: dict[str, Any]  # the keys that are set and apply, by dotted name
     parts: tuple[Any, ...]  # one of each kind; they travel to the workers with the point
+    drop: Drop | None = None  # in a cell, the one drop that this point is
 
     def part(self, kind: Kind) -> Part:
         """Its part of one kind."""
@@ -116,6 +118,23 @@ class Point(Section):
     def gaussian(self) -> bool:
         """Whether the channel is Y = hX + Z."""
         return "channel.power" in self.values
+
+    @property
+    def drops(self) -> int:
+        """How many drops its cell has; 0 without a cell."""
+        return int(cell_keys(self.values, self.part("channel")).get(DROPS, 0))
+
+    def in_drop(self, seed: int, number: int) -> "Point":
+        """One drop of its cell, from 1: a network whose users' gains are scaled. 0 is the point itself."""
+        if not number:
+            return self
+        drop = Drop.draw(self.values, self.part("channel"), seed, number)
+        key = "channel.gains" if "channel.gains" in self.values else "channel.mean_gains"
+        before = self.values.get(key) or (1.0,) * self.network.users
+        gains = (
+            float(f"{gain * 10 ** (db / 10):.9g}") for gain, db in zip(before, drop.gains_db, strict=True)
+        )
+        return self.changed(key, tuple(gains)).model_copy(update={"drop": drop})
 
     def changed(self, key: str, value: Any) -> "Point":
         """With another value for one key that is set. Nothing is checked or filled in again."""
@@ -138,6 +157,8 @@ class Point(Section):
             key: value.digest if isinstance(value, Attachment) else written(value)
             for key, value in self.values.items()
         }
+        if self.drops:  # a cell with more drops has the same first ones
+            values[DROPS] = self.drop[:2] if self.drop else True
         return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
     @property

@@ -55,6 +55,8 @@ def why_no_theory(point: "Point") -> str | None:
     for part in point.own:
         if part.kind in ("channel", "scheduler"):
             return f"the theory does not cover a {part.kind} of your own"
+    if point.drops:
+        return "the theory does not cover a cell"
     for key in ("gains", "mean_gains"):
         if len(set(getattr(point.channel, key) or ())) > 1:
             return f"the theory assumes symmetric users, and channel.{key} differ"

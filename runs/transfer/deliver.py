@@ -148,7 +148,8 @@ def _point(settings: dict[str, Any]) -> tuple[Point, int]:
     experiment = load_experiment(settings)
     if experiment.axes:
         raise InputError(f"deliver takes one value of {', '.join(experiment.axes)}, not a sweep")
-    return experiment.points[0], experiment.seed
+    point = experiment.points[0]
+    return point.in_drop(experiment.seed, 1) if point.drops else point, experiment.seed
 
 
 def _read(paths: list[Path], point: Point) -> list[bytes]:

@@ -21,6 +21,7 @@ def command(
     by_user: Annotated[
         bool, typer.Option("--by-user", help="One row for each user, counted from 1.")
     ] = False,
+    by_drop: Annotated[bool, typer.Option("--by-drop", help="One row for each drop of a cell.")] = False,
     settings: Annotated[bool, typer.Option("--settings", help="Add the keys that are not swept.")] = False,
     overlays: Annotated[
         list[str] | None,
@@ -39,6 +40,7 @@ def command(
     table = select(
         load(archive),
         by_user=by_user,
+        by_drop=by_drop,
         settings=settings or bool(columns),
         overlays=names,
         where=where,

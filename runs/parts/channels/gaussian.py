@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 from _cachelink.errors import InputError
-from runs.settings import limits
+from runs.settings import drops, limits
 from runs.settings.part import Key
 from runs.settings.values import choice, real, several, shown, whole
 
@@ -28,6 +28,7 @@ KEYS = (
     Key("channel.feedback_bits", Annotated[int, whole(0, 32)]),
     Key("channel.pilots", Annotated[int, whole(0, limits.BLOCK_LENGTH)]),
     Key("channel.correlation", Annotated[float, real(0, 1)]),
+    *drops.KEYS,
 )
 MEAN_GAINS = Key(
     "channel.mean_gains",

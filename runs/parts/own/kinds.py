@@ -12,13 +12,15 @@ from runs.parts.channels import gaussian, rayleigh
 from runs.parts.codes import ldpc
 from runs.parts.own.part import Own
 from runs.parts.own.snapshot import Snapshot
+from runs.settings import drops
 from runs.settings.point import Point
 
 _TRIAL_BLOCKS = 1000  # of a scheduler with memory
 _COST = 256  # a decoder in plain Python is at least this much slower than the built-in ones
-# A user's channel makes its own correlation, and may take that name for an option.
+# A user's channel makes its own correlation, and perhaps its own cell. Its options may take those names.
 _CORRELATION = next(key for key in gaussian.KEYS if key.name == "channel.correlation")
-_CHANNEL_KEYS = (*(key for key in gaussian.KEYS if key is not _CORRELATION), gaussian.MEAN_GAINS)
+_SHARED = (_CORRELATION, *drops.KEYS)
+_CHANNEL_KEYS = (*(key for key in gaussian.KEYS if key not in _SHARED), gaussian.MEAN_GAINS)
 
 
 def _channel(own: Own) -> Part:
@@ -30,11 +32,11 @@ def _channel(own: Own) -> Part:
     def build(point: Point, weakest: bool) -> Any:
         from runs.parts.own.channel import own_fading
 
-        fading = own_fading(own, point)
-        return gaussian.sampled(point, fading.coefficients, fading.sample, weakest)
+        return gaussian.sampled(point, *own_fading(own, point), weakest)
 
     version = f"1.{rayleigh.PARTS[0].version}"  # they share the power control and the pilots
-    return Part("channel", own.name, build, (*_CHANNEL_KEYS, _CORRELATION), gaussian.fill, check, version)
+    keys, draws = (*_CHANNEL_KEYS, *_SHARED), "drop_rng" in own.asked
+    return Part("channel", own.name, build, keys, gaussian.fill, check, version, draws_drops=draws)
 
 
 def _scheduler(own: Own) -> Part:
@@ -106,7 +108,7 @@ class Form(NamedTuple):
 
 FORMS: dict[Kind, Form] = {
     "code": Form(_code, (), keys=ldpc.MODEM_KEYS),
-    "channel": Form(_channel, ("rng", "blocks", "users"), keys=_CHANNEL_KEYS),
+    "channel": Form(_channel, ("rng", "blocks", "users"), ("settings", "drop_rng"), _CHANNEL_KEYS),
     "scheduler": Form(_scheduler, ("gains", "size"), ("settings", "rng")),
     "rate": Form(_rate, ("snr", "uses")),
 }

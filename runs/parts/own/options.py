@@ -137,8 +137,10 @@ def clash(kind: Kind, name: str, option: Option, taken: Collection[Key]) -> str 
         same = key.vector == bool(option.container)
         return None if same or not others else f"is {'one list' if key.vector else 'no list'} in {others[0]}"
     special = key in taken or key.name in parts.rate_keys() or key.needs or key.beside or key.vector
-    if not owners or special or option.container or option.type not in ("int", "float", "number"):
+    if not owners or special or option.container or option.type in ("bool", "str"):
         return "is a built-in key"
+    if option.default is None:
+        return None
     try:
         TypeAdapter(key.annotation).validate_python(option.default)
     except ValidationError:

@@ -1,5 +1,6 @@
 from .download import Download as Download
 from .library import Library as Library
+from .library import Store as Store
 from .messages import payload as payload
 from .messages import side_information as side_information
 from .placement import AnyPlacement as AnyPlacement

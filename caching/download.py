@@ -23,6 +23,8 @@ class Download:
     files : int, or array of int, [T]
         The demanded file, or one file for each of T deliveries side by side.
 
+    Examples
+    --------
     >>> from caching import Placement, Queues
     >>> library = Library.from_files(Placement(users=2, t=1), [b"hi"])
     >>> download = Download(0, library.cache(0), files=0)
@@ -51,6 +53,7 @@ class Download:
         Parameters
         ----------
         requests : Requests
+            The messages of F codewords, G in each.
         position : int
             The column.
         bits : array of 0 and 1, [F, M]
@@ -72,8 +75,11 @@ class Download:
         Parameters
         ----------
         requests : Requests
+            The messages of F codewords, G in each.
         wanted : array of bool, [F, G]
+            Which of the messages are copied.
         out : array of uint8, [F, G, M]
+            Where they go, one bit an element.
         """
         shape = instance(requests, Requests, "requests").users.shape
         wanted = spread(as_bits(wanted, "wanted"), shape, "wanted").view(bool)

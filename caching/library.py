@@ -24,7 +24,17 @@ class Store(Protocol):
     """A library, or the part of it that one user caches."""
 
     def read(self, requests: Requests, wanted: Mask, out: Bits) -> None:
-        """Copy the `wanted` messages, [F, G], into `out`, [F, G, M]. Raises `LookupError` if it lacks one."""
+        """Copy messages out. Raises `LookupError` if it lacks one.
+
+        Parameters
+        ----------
+        requests : Requests
+            The messages of F codewords, G in each.
+        wanted : array of bool, [F, G]
+            Which of the messages are copied.
+        out : array of uint8, [F, G, M]
+            Where they go, one bit an element.
+        """
         ...
 
 
@@ -35,12 +45,16 @@ class Library:
     Parameters
     ----------
     placement : Placement or ArrayPlacement
+        Which user caches which subfile.
     data : array of uint8, [bytes]
+        The bytes of all subfiles that are held.
     places : array of int, [files, subfiles]
         The byte of `data` at which each subfile begins, or −1 if it is not held.
     sizes : array of int, [files, subfiles]
         In bits.
 
+    Examples
+    --------
     >>> library = Library.from_files(Placement(users=3, t=1), [b"abcdef", b"xyz"])
     >>> library.cache(2).data.tobytes()
     b'efz'
@@ -71,7 +85,9 @@ class Library:
         Parameters
         ----------
         placement : Placement or ArrayPlacement
+            Which user caches which subfile.
         files : bytes, or a list with the bytes of each file
+            The files' contents.
         """
         files, parts = _contents(files), _placement(placement).subfiles
         lengths = np.array([len(file) for file in files])[:, None]
@@ -85,8 +101,11 @@ class Library:
         Parameters
         ----------
         placement : Placement or ArrayPlacement
+            Which user caches which subfile.
         subfile_bits : int, or array of int that broadcasts to [files, subfiles]
+            The length of each subfile, in bits.
         seeds : int, or array of int, [files]
+            A file's bits depend on its seed and its length alone.
         """
         seeds = _seeds(seeds)
         shape = len(seeds), _placement(placement).subfiles
@@ -108,9 +127,11 @@ class Library:
         Parameters
         ----------
         placement : Placement or ArrayPlacement
+            Which user caches which subfile.
         sizes : array of int, [files, subfiles]
             In bits.
         data : array of uint8, [bytes], optional
+            The subfiles' bytes, in that layout.
         """
         sizes = _sizes(placement, sizes)
         lengths = -(-sizes // 8)
@@ -153,6 +174,7 @@ class Library:
         Parameters
         ----------
         requests : Requests
+            The messages of F codewords, G in each.
         wanted : array of bool, [F, G]
             Which of the messages are copied.
         out : array of uint8, [F, G, M]
@@ -167,6 +189,7 @@ class Library:
         Parameters
         ----------
         requests : Requests
+            The messages of F codewords, G in each.
         wanted : array of bool, [F, G]
             Which of the messages are copied.
         messages : array of uint8, [F, G, M]

@@ -23,13 +23,15 @@ def payload(library: Store, requests: Requests) -> tuple[Bits, Bits]:
     requests : Requests
         Of F codewords with G messages each. M is the longest message, in bits.
 
+    Examples
+    --------
     >>> from caching import Library, Placement, Queues
     >>> library = Library.from_files(Placement(users=2, t=1), [b"\\x00\\xf0", b"\\xaa\\x00"])
     >>> requests = Queues(np.array([0, 1]), library.sizes).serve(np.array([[0, 1]]), np.array([[6, 3]]))
     >>> payload(library, requests)[1]
     array([[0, 1, 0, 1, 0, 0]], dtype=uint8)
     """
-    messages = sent_messages(library, requests)
+    messages = sent_messages(_store(library, "the library"), instance(requests, Requests, "requests"))
     return messages, xor_of(messages, requests.lengths)
 
 
@@ -41,37 +43,41 @@ def side_information(caches: Sequence[Store], requests: Requests, receivers: Arr
     caches : list of Library
         The cache of each user.
     requests : Requests
+        The messages of F codewords, G in each.
     receivers : int, or array of int, [F]
         Codeword f is read from the cache of this user alone, whose own message stays zero.
     """
-    messages, lengths = cached_messages(caches, requests, receivers)
+    count = len(instance(requests, Requests, "requests").users)
+    users = as_integers(receivers, "receivers", 0, MAX_USERS - 1)
+    if users.shape not in ((), (count,)):
+        raise InputError(f"receivers must be one user, or one for each of the {count} codewords")
+    users = users if users.ndim else np.full(count, users)
+    for user in np.unique(users).tolist():
+        try:
+            _store(caches[user], f"caches[{user}]")
+        except (LookupError, TypeError):
+            raise InputError(
+                f"caches must be a list with the cache of each user, and lacks user {user}"
+            ) from None
+    messages, lengths = cached_messages(caches, requests, users)
     return messages, xor_of(messages, lengths)
 
 
 def sent_messages(library: Store, requests: Requests) -> Bits:
     """The messages of `payload`."""
     messages = _blank(requests)
-    _store(library, "the library").read(requests, np.ones(messages.shape[:2], bool), messages)
+    library.read(requests, np.ones(messages.shape[:2], bool), messages)
     return messages
 
 
-def cached_messages(caches: Sequence[Store], requests: Requests, receivers: ArrayLike) -> tuple[Bits, Ints]:
+def cached_messages(caches: Sequence[Store], requests: Requests, users: Ints) -> tuple[Bits, Ints]:
     """The messages of `side_information`, and their lengths, [F, G]."""
-    messages, users = _blank(requests), as_integers(receivers, "receivers", 0, MAX_USERS - 1)
-    if users.shape not in ((), messages.shape[:1]):
-        raise InputError(f"receivers must be one user, or one for each of the {len(messages)} codewords")
-    users = users if users.ndim else np.full(len(messages), users)
+    messages = _blank(requests)
     readers = users.repeat(messages.shape[1]).reshape(messages.shape[:2])
     others = readers != requests.users
     readers = np.where(others, readers, -1).astype(np.int16)
     for user in np.flatnonzero(np.bincount(users)).tolist():
-        try:
-            cache = caches[user]
-        except (LookupError, TypeError):
-            raise InputError(
-                f"caches must be a list with the cache of each user, and lacks user {user}"
-            ) from None
-        _store(cache, f"caches[{user}]").read(requests, readers == user, messages)
+        caches[user].read(requests, readers == user, messages)
     return messages, requests.lengths * others
 
 
@@ -89,5 +95,4 @@ def _store(store: Store, name: str) -> Store:
 
 
 def _blank(requests: Requests) -> Bits:
-    lengths = instance(requests, Requests, "requests").lengths
-    return np.zeros((*lengths.shape, lengths.max(initial=0)), np.uint8)
+    return np.zeros((*requests.lengths.shape, requests.lengths.max(initial=0)), np.uint8)

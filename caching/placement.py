@@ -83,6 +83,8 @@ class Placement(AnyPlacement):
     caches : int, optional
         The number Λ of different cache contents, up to 64. User k has content k mod Λ. The default is K.
 
+    Examples
+    --------
     >>> placement = Placement(users=4, t=2)
     >>> placement.subfiles, placement.cached_share
     (6, 0.5)
@@ -157,6 +159,8 @@ class ArrayPlacement(AnyPlacement):
     array : array of int, [subfiles, users]
         −1 is a star: that user caches that subfile.
 
+    Examples
+    --------
     >>> placement = ArrayPlacement([[-1, 1], [1, -1]])
     >>> placement.subfiles, placement.groups, placement.cached_share
     (2, 1, 0.5)

@@ -50,6 +50,7 @@ class Requests:
         Parameters
         ----------
         frames : int, array of int, mask of shape [F], or slice
+            Which ones, counted from 0.
         """
         index = as_indices(frames, "frames", len(self.users))
         return type(self)(*(each.take(index, axis=0) for each in vars(self).values()))
@@ -86,6 +87,8 @@ class Queues:
     sizes : array of int, [files, subfiles], or one number, optional
         The subfiles' lengths in bits. Without them the queues never empty.
 
+    Examples
+    --------
     >>> queues = Queues(np.array([0, 1]), sizes=10)
     >>> queues.serve(np.array([[0, 1], [1, 0]]), np.array([[7, 2], [3, 5]])).lengths
     array([[7, 2],

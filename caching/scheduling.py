@@ -76,6 +76,8 @@ def strongest(quality: ArrayLike, size: int, lots: ArrayLike | None = None) -> I
     lots : array of float, [..., K], optional
         Among users of equal quality, the lower lot wins. Without lots, the lower user does.
 
+    Examples
+    --------
     >>> strongest(np.array([[0.3, 2.0, 1.1]]), 2)
     array([[1, 2]])
     """

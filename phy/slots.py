@@ -279,6 +279,20 @@ def as_slots(value: Any, name: str) -> Slots:
     return value
 
 
+def gaussian_slots(
+    uses: Ints, fading: NDArray[Any], power: Floats, pilot_share: float = 0.0, assured: Floats | None = None
+) -> GaussianSlots:
+    """`GaussianSlots` of full arrays, [S] and [S, G], whose values need no check."""
+    return unchecked(
+        GaussianSlots,
+        uses=np.ascontiguousarray(uses, np.int64),
+        fading=np.ascontiguousarray(fading, np.complex128),
+        power=np.ascontiguousarray(power, np.float64),
+        pilot_share=pilot_share,
+        assured=assured,
+    )
+
+
 def users_of(slots: Slots) -> int:
     """G, the number of served users."""
     return int((slots.fading if isinstance(slots, GaussianSlots) else slots.transitions).shape[1])

@@ -17,7 +17,7 @@ from caching.queues import Requests, serve_all
 from coding.frames import Decoded, Messages
 from coding.packed import distances, pack
 from coding.protocols import Code, Codebooks
-from phy.transmit import transmit
+from phy.transmit import channel_output
 from runs.link.phases import Trials
 from runs.link.plan import Plan, assemble
 
@@ -67,9 +67,8 @@ def listen(plan: Plan, symbols: Symbols) -> Iterator[Symbols]:
     """The channel outputs of the receivers in each column of the groups."""
     keys, slots = plan.noise_keys(), np.diff(plan.frames.first_slot)
     for position in range(keys.shape[1]):
-        yield transmit(
-            plan.true_slots, symbols, np.repeat(_active(plan.requests, position), slots), keys[:, position]
-        )
+        columns = np.repeat(_active(plan.requests, position), slots)
+        yield channel_output(plan.true_slots, symbols, columns, keys[:, position].copy())
 
 
 def receive(

@@ -7,10 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints, Keys
+from _cachelink.checks import unchecked
 from caching.queues import Requests
-from coding.frames import Frames
+from coding.frames import Frames, select_frames, slots_of
 from phy.noise import derive
-from phy.slots import Slots
+from phy.slots import Slots, select
 from runs.link.channels.channel import Channel
 from runs.link.draws import Draws, Purpose
 from runs.link.schemes import Codewords
@@ -47,9 +48,9 @@ class Plan:
 
     def take(self, frames: Ints) -> Self:
         """The chosen codewords."""
-        slots = self.frames.slots_of(frames)
+        slots = slots_of(self.frames, frames)
         return type(self)(
-            self.frames.take(frames),
+            select_frames(self.frames, frames),
             self.requests.take(frames),
             self.slot_keys[slots],
             self.trial[frames],
@@ -58,7 +59,7 @@ class Plan:
             self.last_block[frames],
             self.decoded_in[frames],
             self.states.take(frames, axis=0),
-            self.realised and self.realised.take(slots),
+            self.realised and select(self.realised, slots),
         )
 
     def pieces(self) -> Iterator[tuple[Ints, Self]]:
@@ -109,7 +110,10 @@ def assemble(
     first, last = allocation.blocks[words.first_slot[:-1]], allocation.blocks[words.first_slot[1:] - 1]
     slot_keys = derive(derive(draws.keys[allocation.blocks], Purpose.SLOTS), allocation.groups.numbers)
     keys = derive(slot_keys[words.first_slot[:-1]], Purpose.CODEBOOK)
-    frames = Frames(slots, words.first_slot, words.csit, requests.lengths, keys)
+    bits = np.ascontiguousarray(requests.lengths)
+    frames = unchecked(
+        Frames, slots=slots, first_slot=words.first_slot, outlook=words.csit, bits=bits, keys=keys
+    )
     states = channel.states(draws)[first[:, None], requests.users]
     trial, first_block = np.divmod(first, blocks)
     times = first_block, last % blocks, words.decoded_in
@@ -118,9 +122,11 @@ def assemble(
     if len(sent) == 0:
         return None
     if len(sent) < len(plan):
-        plan, allocation = plan.take(sent), allocation.take(frames.slots_of(sent))
+        plan, allocation = plan.take(sent), allocation.take(slots_of(frames, sent))
     # Only the slots that are sent give their share of the energy to a block's pilots.
     realised, estimates = channel.realised(draws, allocation, plan.frames.slots)
     if realised is None and estimates is None:
         return plan
-    return replace(plan, frames=replace(plan.frames, estimates=estimates), realised=realised)
+    return replace(
+        plan, frames=unchecked(Frames, **vars(plan.frames) | {"estimates": estimates}), realised=realised
+    )

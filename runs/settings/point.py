@@ -94,7 +94,10 @@ class Tier(NamedTuple):
 
 
 class Point(Section):
-    """One setting of the link. A key that does not apply to it has its default."""
+    """One setting of the link. A key that does not apply to it has its default.
+
+    `Experiment.points` and `Results.points` give these. Only `settings()` and `key` are public.
+    """
 
     network: Network
     channel: Channel

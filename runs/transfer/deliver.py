@@ -46,9 +46,15 @@ class DeliveryError(OSError):
 
 @dataclass(frozen=True)
 class Delivery:
-    """The receivers' files, by user, and one row of measured costs for each scheme that was run.
+    """What `deliver` did.
 
-    A baseline's `saving` is the share of its channel uses that state-adaptive delivery did without.
+    Parameters
+    ----------
+    files
+        The file that each user received, [K].
+    rows
+        The measured costs of each scheme that was run. A baseline's `saving` is the share of its channel uses
+        that state-adaptive delivery did without.
     """
 
     files: tuple[Path, ...]
@@ -67,10 +73,24 @@ def deliver(
 ) -> Delivery:
     """Cache the files, and send each user the one that it demands over the fading link.
 
-    User k writes `output/user<k>/<name>` from its cache and channel outputs alone. By default there is one
-    user for each file, t is K − 1, and the users demand the files in turn. `overrides` are experiment keys,
-    such as `network.demands` or `channel.snr_db`. With `baselines`, blockwise, uncached and unicast delivery
-    of the same files run too. Raises `DeliveryError` if the link cannot finish.
+    Raises `DeliveryError` if the link cannot finish.
+
+    Parameters
+    ----------
+    files
+        The paths of the library's files. By default the users demand them in turn.
+    output
+        A folder. User k writes `output/user<k>/<name>` from its cache and channel outputs alone.
+    users
+        K; by default one for each file.
+    t
+        How many caches hold each bit; by default K − 1.
+    overrides
+        Experiment keys, such as `network.demands` or `channel.snr_db`.
+    baselines
+        Whether blockwise, uncached and unicast delivery of the same files run too.
+    progress
+        Whether a terminal shows a bar.
     """
     paths = [
         as_path(file) for file in (files if np.iterable(files) and not isinstance(files, str) else [files])

@@ -202,6 +202,8 @@ class Calls:
         requests = caching.Queues(demands, library.sizes).serve(groups, offers)
         copied = {"requests": requests, "wanted": everyone, "out": np.zeros((2, 2, 4), np.uint8)}
 
+        array = caching.ArrayPlacement([[-1, 1], [1, -1]])
+
         def download():
             return caching.Download(0, caches[0], 0)
 
@@ -233,6 +235,8 @@ class Calls:
                 wanted=everyone,
                 messages=self.bits(2, 2, 4),
             ),
+            "ArrayPlacement": call(caching.ArrayPlacement, array=array.array),
+            "ArrayPlacement.holds": call(array.holds, "subfiles", user=1, subfiles=demands),
             "Placement": call(caching.Placement, users=3, t=1),
             "Placement.holds": call(placement.holds, "subfiles", user=1, subfiles=demands),
             "Queues": call(caching.Queues, demands=demands, sizes=library.sizes),

@@ -19,10 +19,9 @@ import runs
 
 LAYERS = phy, caching, coding, runs
 OURS = {"_cachelink", *(layer.__name__ for layer in LAYERS)}
-# Those whose docstrings and types are checked.
-CHECKED = [
-    name for layer in (phy, coding) for name in layer.__all__ if "Polar" not in name and name != "Decoded"
-]
+# Only the library makes these, so their constructors are not public. Neither are the methods of a `Point`.
+MADE = {"Experiment", "Point", "Replay", "Results", "Tuning"}
+CHECKED = [name for name in cachelink.__all__ if name not in ("BinaryPolarCode", "Decoded")]
 
 
 def is_ours(value):
@@ -32,9 +31,10 @@ def is_ours(value):
 def members(name):
     """A public function; or a class, and then its public methods and properties."""
     value = getattr(cachelink, name)
-    if not callable(value) or (inspect.isclass(value) and issubclass(value, Exception)):
+    if not callable(value) or name == "Point" or (inspect.isclass(value) and issubclass(value, Exception)):
         return
-    yield name, value
+    if name not in MADE:
+        yield name, value
     for own, member in inspect.getmembers(value) if inspect.isclass(value) else ():
         member = member.fget if isinstance(member, property) else member
         member = member.func if isinstance(member, cached_property) else member

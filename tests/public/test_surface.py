@@ -21,6 +21,8 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 NOT_CALLED = {"runs.Results"}
 # Protocols, and records that hold whatever they are given. They are public as the types of other names.
 TYPES = {
+    "caching": "AnyPlacement Store",
+    "runs": "Delivery Experiment MemoryShare Point RatePoint Replay Tuning",
     "coding": "BinaryCode Codebooks ConstellationSet Csit Decisions Decoded FutureSlots "
     "LinkAdaptation QuasiCyclic",
 }

@@ -10,8 +10,8 @@ from caching.scheduling import Allocation
 from phy.fading import StaticGains, coefficients
 from phy.feedback import Feedback, KnownGains
 from phy.pilots import estimate
-from phy.power import water_level, waterfill
-from phy.slots import GaussianSlots, Slots
+from phy.power import powers_at, water_level
+from phy.slots import GaussianSlots, Slots, gaussian_slots
 from runs.link.channels.fading import FadingProcess, States
 from runs.link.channels.margin import Margin
 from runs.link.draws import Draws, Purpose, normals
@@ -76,9 +76,10 @@ class Gaussian:
             power = np.full(len(gains), self.power)
         else:
             filled, priorities = self._filled(gains, allocation)
-            power = waterfill(filled, self.level, priorities)
+            weights = None if priorities is None else np.ascontiguousarray(priorities, np.float64)
+            power = powers_at(np.ascontiguousarray(filled), self.level, weights)
         if self._known_to_all:
-            return GaussianSlots(uses, coefficients(gains, self._states(draws).turns[served]), power)
+            return gaussian_slots(uses, coefficients(gains, self._states(draws).turns[served]), power)
 
         # These slots are public, so they hold no phase.
         design, on = gains.copy(), np.flatnonzero(power)
@@ -87,8 +88,8 @@ class Gaussian:
             means = np.asarray(self.fading.law.mean_gains)[allocation.users[on]]
             design[on] = self.margin.gains(own, means, uses[on], power[on], equal=self.weakest)
         if self.margin and self.spans:
-            return GaussianSlots(uses, np.sqrt(gains), power, self._pilot_share, design / (gains + 1e-300))
-        return GaussianSlots(uses, np.sqrt(design), power, self._pilot_share)
+            return gaussian_slots(uses, np.sqrt(gains), power, self._pilot_share, design / (gains + 1e-300))
+        return gaussian_slots(uses, np.sqrt(design), power, self._pilot_share)
 
     def realised(
         self, draws: Draws, allocation: Allocation, slots: Slots

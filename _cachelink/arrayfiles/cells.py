@@ -22,7 +22,7 @@ _GAP = re.compile(
 _DATE = re.compile(r"\[?(?:\d{1,4}[-./ ](?:\d\d?|[A-Za-z]{3})[-./ ]\d|\d+:\d\d|\d{8}[T_-]\d)")
 _WITH_UNIT = re.compile(r"(.*\d)\s*dBm?", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z/0]*[!?]|#N/?[AVD]\b")
-_NO_CONTENT = re.compile(r'[\s,;|"]*|[\s,;|:+]*[-=]{3}[-=\s,;|:+]*|"?sep=.*|```.*')
+_NO_CONTENT = re.compile(r'(?!""$)[\s,;|"]*|[\s,;|:+]*[-=]{3}[-=\s,;|:+]*|"?sep=.*|```.*')
 _END_COMMENT = re.compile(r"^([-+\d.,;eEij()\s]*[\d.ij)][\s,;]*)(?:#(?![A-Z]{2}|N/)|(?<=\s)%).*")
 _FIGURE = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(rf"(?<!\w)\( *({_FIGURE}) *, *({_FIGURE}) *\)")  # a complex number of Octave or C++
@@ -85,7 +85,7 @@ def ends(text: str) -> tuple[list[Line], list[Line]]:
 
 def split(line: str, separator: str) -> list[str]:
     """A line's cells, without quotes and outer spaces."""
-    line = line.strip().removeprefix("|") if separator == "|" else line
+    line = line.strip()[1:] if separator == "|" and line.strip()[:1] == "|" == line.strip()[-1] else line
     if separator == SPACES:
         cells = (
             _WORD.findall(line)

@@ -4,7 +4,7 @@ import io
 import zipfile
 from collections.abc import Iterator
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import numpy as np
 from numpy.lib import format as npy
@@ -17,12 +17,14 @@ _ADVICE = "save a plain array with numpy.save, or a sparse one with scipy.sparse
 
 
 def in_npy(data: bytes) -> Iterator[Stored]:
-    """The one array."""
-    shape, dtype = _header(io.BytesIO(data))
+    """The one array, as a read-only view of the bytes, which saves a copy of a long file."""
+    shape, dtype, order, start = _header(io.BytesIO(data))
     if dtype.hasobject:
         raise InputError(f"it {_PICKLED}; {_ADVICE}")
     if dtype.kind in NUMERIC:
-        yield Stored("", shape, dense_bytes(shape, dtype), lambda: _array(io.BytesIO(data)))
+        yield Stored(
+            "", shape, dense_bytes(shape, dtype), lambda: np.ndarray(shape, dtype, data, start, order=order)
+        )
 
 
 def in_npz(data: bytes) -> Iterator[Stored]:
@@ -35,7 +37,7 @@ def in_npz(data: bytes) -> Iterator[Stored]:
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError("it is not compressed as NumPy does it")  # the others cannot be read in bounds
         with archive.open(entry) as file:
-            shape, dtype = _header(file)
+            shape, dtype, _, _ = _header(file)
         name, pickled = entry.filename.removesuffix(".npy"), pickled or dtype.hasobject
         members[name] = (
             Stored(name, shape, dense_bytes(shape, dtype), partial(_member, archive, entry)),
@@ -56,20 +58,17 @@ def in_npz(data: bytes) -> Iterator[Stored]:
     yield from numeric
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any], Literal["C", "F"], int]:
+    """The shape, the type, the order and the first byte of the numbers."""
     start = io.BytesIO(file.read(1 << 14))  # NumPy would first read whatever length the file claims
     read = npy.read_array_header_1_0 if npy.read_magic(start) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read(start)
-    return shape, dtype
+    shape, by_column, dtype = read(start)
+    return shape, dtype, "F" if by_column else "C", start.tell()
 
 
 def _member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Any:
     with archive.open(entry) as file:
-        return _array(file)
-
-
-def _array(file: IO[bytes]) -> Any:
-    return npy.read_array(file, allow_pickle=False)
+        return npy.read_array(file, allow_pickle=False)
 
 
 def _sparse(data: bytes) -> Any:

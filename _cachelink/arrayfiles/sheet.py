@@ -5,6 +5,7 @@ the rows above the first that fits them are the header and the titles.
 """
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -30,9 +31,12 @@ from _cachelink.arrays import Ints, Mask
 from _cachelink.errors import InputError
 
 _CHUNK = 1 << 16  # cells that are converted at once
+_FIGURES = ("number", "date")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|dB[mWi]?|lin(ear)?|[mµun]?s|sec|m?W|[kMG]?Hz|deg|rad|float\d*", re.IGNORECASE
 )
+_PROSE = {"in", "of", "the", "for", "at", "by", "with", "from", "and", "per", "are", "is"}
+_SENTENCE = re.compile(r'[^\s,;"_]+(?: [^\s,;"_]+)+')
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg|min|max|std)\b.*", re.IGNORECASE)
 # A name in a header that spaces separate: its number and its unit belong to it.
 _SPACED_NAME = re.compile(r'"[^"]*"|\S+(?: (?:#?\d+|[(\[][^)\]]*[)\]]|dBm?)(?!\S))*')
@@ -59,6 +63,7 @@ class Sheet:
     columns: list[Column]
     lines: Ints  # [rows] where each row stands in the text
     remarks: str  # titles and comments above the rows
+    may_be_prose: bool  # only single spaces separate the names, so that they may be a title
     layout: "_Layout" = field(repr=False)
 
     def cells(self, rows: list[int], column: int) -> list[str]:
@@ -78,6 +83,7 @@ class _Layout:
     names: list[str]
     headers: list[list[str]]  # as they stand in the text
     remarks: str
+    may_be_prose: bool
 
     def rows(self) -> Iterator[Row]:
         """Without repeated headers, lines of text, and a footer."""
@@ -111,10 +117,10 @@ def read_sheet(text: str, *, several: bool = False) -> Sheet:
     """
     layout = _layout(text, several)
     pieces: list[list[tuple[Any, ...]]] = [[] for _ in range(layout.width)]
-    numbers: list[int] = []
+    numbers = array("q")
     rows = layout.rows()
     while chunk := list(islice(rows, _CHUNK // layout.width + 1)):
-        numbers += [number for number, _ in chunk]
+        numbers.extend(number for number, _ in chunk)
         if len(numbers) * layout.width > MAX_NUMBERS:
             raise InputError(f"line {numbers[-1]}: a table holds at most {MAX_NUMBERS:,} cells")
         columns = zip_longest([""] * layout.width, *(cells for _, cells in chunk), fillvalue="")
@@ -128,7 +134,7 @@ def read_sheet(text: str, *, several: bool = False) -> Sheet:
         coded = np.concatenate(codes) if any(map(np.any, words)) else np.broadcast_to(0, len(numbers))
         point = next((row for row in points if row is not None), None)
         found.append(Column(name, np.concatenate(values), np.concatenate(words), coded, any(commas), point))
-    return Sheet(found, np.array(numbers), layout.remarks, layout)
+    return Sheet(found, np.asarray(numbers), layout.remarks, layout.may_be_prose, layout)
 
 
 def _converted(cells: tuple[str, ...], first: int) -> tuple[Any, ...]:
@@ -175,6 +181,7 @@ def _layout(text: str, several: bool) -> _Layout:
         separator = ";"
     content = [(line.number, split(line.text, separator)) for line in head if not line.comment]
     sorts = _sorts([split(line.text, separator) for line in tail])
+    sorts = sorts if set(sorts) & set(_FIGURES) else _sorts([cells for _, cells in content])
     above = _above(content, sorts)
     if len(above) == len(content):
         raise InputError("the file holds no row of numbers")
@@ -186,7 +193,10 @@ def _layout(text: str, several: bool) -> _Layout:
         if sort_of(cell) == "number" and (unit := re.search("dBm?$", cell, re.IGNORECASE)):
             names[at] = f"{names[at]} {unit[0]}".strip()
     remarks = "\n".join(text for number, text in texts.items() if number not in header)
-    return _Layout(text, separator, len(names), start, names, [cells for _, cells in above], remarks)
+    prose = any(
+        _SENTENCE.fullmatch(texts[n].strip()) for n in header if separator == SPACES or n not in dict(above)
+    )
+    return _Layout(text, separator, len(names), start, names, [cells for _, cells in above], remarks, prose)
 
 
 def _has_decimal_commas(head: list[Line], tail: list[Line]) -> bool:
@@ -219,7 +229,7 @@ class AmbiguousComma(InputError):
 
 def _sorts(rows: list[list[str]]) -> list[Sort]:
     """What each column holds in most rows."""
-    rows = [cells for cells in rows if any(sort_of(cell) in ("number", "date") for cell in cells)] or rows
+    rows = [cells for cells in rows if any(sort_of(cell) in _FIGURES for cell in cells)] or rows
     widths = Counter(len(cells) for cells in reversed(rows))
     usual = [cells for cells in rows if len(cells) == widths.most_common(1)[0][0]]
     found: list[Sort] = []
@@ -234,15 +244,19 @@ def _fits(cells: list[str], sorts: list[Sort]) -> bool:
     pairs = list(zip(map(sort_of, cells), sorts, strict=False))
     if all(own in ("gap", "word") for own, _ in pairs) and any(map(_UNIT.fullmatch, cells)):
         return False
-    figures = [own in (sort, "gap") for own, sort in pairs if sort in ("number", "date")]
+    if len(cells) > 1 and set(cells) <= {"-", ""} and any(sort in ("date", "word") for sort in sorts):
+        return False  # a row of units, for columns that have none
+    figures = [own in (sort, "gap") for own, sort in pairs if sort in _FIGURES]
     padded_title = sort_of(cells[0]) == "word" and not any(cells[1:])
     return all(figures) and bool(figures) and 2 * len(cells) > len(sorts) and not padded_title
 
 
 def _names_columns(cells: list[str], sorts: list[Sort]) -> bool:
-    """Whether a row has words, and no number where the table has them."""
+    """Whether a row has words, and no number or date where the table has them."""
     own = list(map(sort_of, cells))
-    return "word" in own and ("number", "number") not in zip(own, sorts, strict=False)
+    if set(cells) <= {"-", ""}:
+        return True
+    return "word" in own and not any(a == b and a in _FIGURES for a, b in zip(own, sorts, strict=False))
 
 
 def _above(content: list[Row], sorts: list[Sort]) -> list[Row]:
@@ -265,7 +279,7 @@ def _numbers_columns(rows: list[list[str]], sorts: list[Sort]) -> bool:
     if len(rows) < 2:
         return False
     first = _trimmed(rows[0])
-    cornered = len(first) > 1 and sort_of(first[0]) in ("word", "gap")
+    cornered = next((at for at, cell in enumerate(first) if sort_of(cell) not in ("word", "gap")), 0)
     labels = first[cornered:]
     if labels not in ([str(start + k) for k in range(len(labels))] for start in (0, 1)):
         return False
@@ -295,13 +309,14 @@ def _header(
         if separator == SPACES:
             ways += [re.split(r"\s{2,}|\t", text.strip()), [w.strip('"') for w in _SPACED_NAME.findall(text)]]
         cells = next((way for way in ways if used <= len(_trimmed(way)) <= width), ways[0])
-        if (
-            len(cells) == width - 1 > 0
-            and first[0] in ("0", "1")
-            and _has_row_names(text, separator, rows, number)
-        ):
+        # R, and pandas in print, put no name above the rows' labels.
+        unnamed = number in rows and (separator in (SPACES, "\t") or text[0] == '"' or text[0].isdigit())
+        if unnamed and len(cells) == width - 1 > 0 and (first[0] in ("0", "1") or sorts[0] != "number"):
             cells = ["", *cells]
-        units = any(map(_UNIT.fullmatch, cells)) or (width > 1 and not any(cells[1:]) and len(cells) == width)
+        sentence = separator == SPACES and width > 1 and _PROSE & set(cells)
+        if sentence or (number not in rows and {"word", "number"} <= set(map(sort_of, cells))):
+            break
+        units = any(map(_UNIT.fullmatch, cells)) or (1 < width == len(cells) and set(cells[1:]) <= {"-", ""})
         named = _trimmed(cells)
         if len(named) > width and (separator == SPACES or number not in rows or len(named) > 2 * width):
             break
@@ -311,12 +326,7 @@ def _header(
                     f"line {number}: the header has {len(named)} names, but the rows below have {used} cells"
                 )
             break
-        header = {number: named} | header
+        header = {number: ["" if cell == "-" else cell for cell in named]} | header
         if not units:
             break
     return header if any(len(cells) >= used for cells in header.values()) else {}
-
-
-def _has_row_names(text: str, separator: str, rows: dict[int, list[str]], number: int) -> bool:
-    """R, and pandas in print, put no name above the rows' numbers."""
-    return number in rows and (separator in (SPACES, "\t") or text.startswith('"') or text[0].isdigit())

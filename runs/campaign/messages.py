@@ -53,17 +53,23 @@ def pack(task: Callable[[], Any]) -> tuple[bytes, list[bytes]]:
     return packed.getvalue(), files
 
 
+class _Unpacker(pickle.Unpickler):
+    """Not a local class, which would keep each task's files until the garbage collector runs."""
+
+    def __init__(self, packed: bytes, files: tuple[bytes, ...]) -> None:
+        super().__init__(io.BytesIO(packed))
+        self._files = files
+
+    def persistent_load(self, index: int) -> bytes:
+        return self._files[index]
+
+
 def serve(expected: dict[str, str], packed: bytes, *files: bytes) -> bytes:
     """Run a task in a worker. Every failure becomes an answer."""
-
-    class Unpacker(pickle.Unpickler):
-        def persistent_load(self, index: int) -> bytes:
-            return files[index]
-
     with _ALONE, warnings.catch_warnings(record=True) as caught:
         try:
             _check_identity(expected)
-            answer = "value", Unpacker(io.BytesIO(packed)).load()()
+            answer = "value", _Unpacker(packed, files).load()()
         except InputError as error:
             answer = "input", str(error)
         except (MemoryError, OSError) as error:

@@ -20,7 +20,7 @@ STAR = -1
 _STARS = {"*", "∗", "＊", "★", "⋆", "\\*", "\\ast", "\\star", "nan", "na", "none", "null"}
 _COMMENT = re.compile(r"""^[\s"]*[#%].*|^\s*//.*|\s(?:#(?![\dA-Z])|%|//).*|^\s*sep=.\s*$""")
 _LATEX = re.compile(r"\\(?:begin|end)(?:\{[^{}]*\})+|\\(?:hline|\w+rule)|\$")
-_RULE = re.compile(r"[-=+|:\s]*")  # of a drawn table
+_RULE = re.compile(r"[-=+|:\s]*|```.*")  # of a drawn table
 _LITERAL = re.compile(r"\s*(?:\w+\s*=\s*)?(?:[\w.]+\()?\[")
 _LABELS = re.compile(r"|unnamed.*|sub.?files?|packets?|parts?|rows?|index|[fj]|.+[\\/].+")  # above row labels
 _ADD_HEADER = "name the users in a header such as user1,user2, and leave out numbers that only count"
@@ -155,6 +155,10 @@ def _table(rows: list[_Row]) -> Ints:
         rows = [_Row(row.line, row.cells[1:], 1) for row in rows]
         header = header[len(header) > len(rows[0].cells) :]
     array = _array(rows)
+    if len(header) > array.shape[1] and _names_users(header, len(header)):
+        raise InputError(
+            f"line {rows[0].line}: found {array.shape[1]} cells, but the header has {len(header)}"
+        )
     return array[:, 1:] if _has_labels(array, header, rows[0].line) else array
 
 

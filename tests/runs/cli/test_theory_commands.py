@@ -35,6 +35,8 @@ def test_rates_as_csv(cachelink):
 
 def test_rates_in_decibels_and_on_a_discrete_channel(cachelink, tmp_path):
     assert cachelink("rates --snr-db 10 --t 1")[1] == cachelink("rates --power 10 --t 1")[1]
+    rician = "rates --model rician --t 2 --scheme blockwise --scheduling opportunistic --k-factor"
+    assert cachelink(f"{rician}-db 20")[1] == cachelink(f"{rician} 100")[1] != ""
     out = cachelink("rates --model erasure --levels 0.1,0.5 --scheme ergodic --csv --all-columns -o a.svg")[1]
     row = list(csv.DictReader(out.splitlines()))[2]
     assert (float(row["rate_bits"]), float(row["memory_per_file"])) == pytest.approx((2.1, 1.4))

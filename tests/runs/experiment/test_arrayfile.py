@@ -45,6 +45,7 @@ def test_an_array_is_the_same_however_it_is_typed(name):
         ("x,1,2\n1,*,3\n2,3,*", "line 1, cell 1: .* found 'x'"),
         ("W1,*,1\nW2,-2,*", "line 2, cell 2: .* found '-2'"),
         ("*,1\n1,*,3\n2,3,*", "line 1: found 2 cells, but line 2 has 3"),
+        ("u1,u2,u3\n*,1,\n1,*,", "line 2: found 2 cells, but the header has 3"),
         ("1,2\n3,4", "line 1 may be a header or a subfile"),
         ("1,*\n2,7", "line 1, cell 1: this column may number the rows"),
         ("user1,user2\n", "holds no row"),

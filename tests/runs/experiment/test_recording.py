@@ -1,7 +1,9 @@
 """A measured channel, as people save it."""
 
 import contextlib
+import gc
 import pickle
+import weakref
 from io import BytesIO
 
 import h5py
@@ -13,6 +15,7 @@ from _cachelink.errors import InputError
 from runs.analysis.results import load
 from runs.experiment.experiment import load_experiment
 from runs.experiment.notices import notices
+from runs.link.link import build_link
 from runs.parts.channels.recording.reading import read_channel
 from runs.parts.channels.recording.recording import Keys
 
@@ -185,6 +188,16 @@ TABLES = {
         {"columns": (4,), "values": "db"},
         ONE,
     ),
+    "a handover": ("time,RNTI,Node,snr_dB / 0,7,1,10 / 1,7,1,20 / 2,9,2,10", {"columns": (4,)}, ONE),
+    "a title that fits the columns": ("# Rayleigh samples / 10 100 / 100 10 / 10 100", {}, TWO),
+    "a title with a number": ("# run 5 / 10 100 / 100 10 / 10 100", {}, TWO),
+    "pandas in print": (f"  a_dB b_dB / {DAY} 10 20 / {DAY} 20 10 / {DAY} 10 20", {}, TWO),
+    "pandas stacked": (",,0 / 0,ue1,10.0 / 0,ue2,100.0", {}, TWO[:1]),
+    "long by numbers": (
+        "t,k,gain / 0,1,10 / 0,2,100 / 1,1,100 / 1,2,10",
+        {"columns": ("k", "gain")},
+        TWO[:2],
+    ),
     "the key overrules": ("Path loss (dB) / 10 / 100 / 10", {"values": "gains"}, ONE),
     "long": ("time,ue,h2 / 0,10,100 / 0,2,10 / 1,2,100 / 1,10,10 / 2,2,10 / 2,10,100", {}, TWO),
     "long by user": ("user,snr_dB / UE10,20 / UE10,10 / UE10,20 / UE2,10 / UE2,20 / UE2,10", {}, TWO),
@@ -220,6 +233,7 @@ def test_a_table_is_read_where_its_names_or_the_keys_settle_it(name):
         ("loss1,loss2 / 70,80", "'loss1' is a loss without a unit"),
         ("UE1 (dB),UE2 / 10,20", "differ in their units"),
         ("# all values are in dB / 10 20", "it says 'all values are in dB'"),
+        ("speed gain / 3 10", "name different quantities"),
         ("mag,phase / 1,2", "name different quantities"),
         ("0,25 / 1,75", r"line 1: '0,25' may be one number or two; .* channel.columns = \[1, 2\]"),
         ("a,b / 1,NA / 3,4", r"line 2, column 2 \('b'\): found 'NA', which is a gap; channel.gaps.*1 of 2"),
@@ -237,8 +251,12 @@ def test_a_table_is_read_where_its_names_or_the_keys_settle_it(name):
         ),
         ("user,gain / 0.5,1 / 1,2", "line 2, column 1 .*: found '0.5', which names no user"),
         ("t,ue,gain / 0,1,1 / 0,2,1 / 1,2,1", "line 4: the user '1' has no row for this time; channel.gaps"),
-        ("who,gain / a,1 / b,2 / a,3 / b,4", r"may name 2 users; if so, set channel.columns = \[1, 2\]"),
+        ("who,gain / a,1 / b,2 / a,3 / b,4", r"may name the users; if so, set channel.columns = \[1, 2\]"),
         (" / ".join(f"{k // 2} {k % 2} 0.5" for k in range(8)), "column 1 of its numbers never falls"),
+        ("time,src,value / 0,1,5 / 0,2,6 / 1,1,7 / 1,2,8", "column 'src' may name the users"),
+        ("tick,u1,u2 / 0,1,2 / 0,2,1", "column 'tick' does not show a user's channel"),
+        ("u1,u2 / 1,x / 2,y", "line 2, column 2 .*: found 'x'"),
+        ("imag1,imag2 / 1.5,2", "only one part of h"),
         ("time / 0 / 1", "no column of gains"),
         ("a,b", "holds no numbers"),
     ],
@@ -309,6 +327,17 @@ def test_several_antennas_need_complex_blocks_by_users_by_antennas():
 def test_the_points_that_reach_a_worker_share_one_copy_of_their_file():
     first, second = (pickle.loads(pickle.dumps(point)) for point in experiment(H, snr_db=[0, 1]).points)
     assert first.channel.file.data is second.channel.file.data
+
+
+def test_a_worker_forgets_the_files_of_earlier_points_when_they_are_large(monkeypatch):
+    monkeypatch.setattr("runs.parts.channels.measured._KEPT_BYTES", 0)
+    files = []
+    for scale in (11, 12, 13):
+        point = pickle.loads(pickle.dumps(experiment(scale * H).points[0]))
+        build_link(point, {})
+        files.append(weakref.ref(point.channel.file))
+    gc.collect()
+    assert [file() is None for file in files] == [True, True, False]
 
 
 def test_the_key_settles_a_header_with_the_unit_on_one_column(tmp_path):

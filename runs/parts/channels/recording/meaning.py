@@ -36,6 +36,11 @@ def kind_of(names: Sequence[Name], keys: Keys, remarks: str, what: str) -> str |
     if not keys.values:
         for name in (name for name in names if name.doubt):
             raise InputError(f"its {what} {quoted(name.text, 40)} {name.doubt}; {_SET_KIND}")
+        for name in (name for name in names if name.part and name.role == "channel"):
+            raise InputError(
+                f"its {what} {quoted(name.text, 40)} is only one part of h; if h is real, set "
+                "channel.file_values to coefficients"
+            )
         if not alike:
             other = next(name for name, kind in zip(names, kinds, strict=True) if kind != kinds[0])
             raise InputError(

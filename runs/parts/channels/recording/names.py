@@ -18,7 +18,7 @@ _CLOCK = _set(
 )
 _SHORT_CLOCK = _set("t n k i no nr id")  # these count only if they stand alone, and their numbers never fall
 _USER = _set(
-    "user users ue uid userid ueid rnti imsi imei device terminal receiver rx node link station sta client"
+    "user users ue uid userid ueid rnti imsi imei device terminal receiver rx link station sta client"
 )
 _LABEL = _set("id no nr num number index idx name label")
 _OTHER = _set(
@@ -42,10 +42,12 @@ _SPELT = (
     (r"\|(\w+)\|", r" abs \1 "),
     (r"(?:(?<=[^a-zA-Z\d])|^)\d+d[bB]", " level "),  # `gain_10dB` may be measured at 10 dB
     (r"d[bB]m(?![a-z])|DBM", " dbm "),
-    (r"d[bB](?:W|w|i|FS|fs|Hz)?(?![a-z])|DB(?![A-Z])|[dD]e[cz]ibels?|дБ", " db "),
+    (r"d[bB](?:W|w|i|FS|fs|Hz)?(?![a-z])|DB(?![A-Z])|\bD B\b|[dD]e[cz]ibels?|дБ", " db "),
     (r"²|\^2|\*\*2|[sS]q(?:uared?|r)?(?![a-z])", " squared "),
     (r"(?<![a-zA-Z])([hH])_?(?:r|re|real|R)(?![a-zA-Z])", r"\1 re "),
     (r"(?<![a-zA-Z])([hH])_?(?:i|im|imag)(?![a-zA-Z])", r"\1 im "),
+    (r"(?<=[hH]\d)r$", " re"),
+    (r"(?<=[hH]\d)i$", " im"),
     (r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " "),
 )
 

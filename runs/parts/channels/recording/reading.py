@@ -60,7 +60,7 @@ def _recording(data: bytes, name: str, keys: Keys) -> Recording:
         if keys == Keys(keys.values):
             return as_released(data, name)
     file, choice = split_choice(name)
-    with in_file(file):
+    with in_file(file), np.errstate(invalid="ignore"):  # what is not finite is refused with its place
         contents = open_file(data)
         if not isinstance(contents, str):
             return in_variables(contents, file, choice, keys)

@@ -40,13 +40,11 @@ def in_variables(arrays: list[Stored], file: str, choice: str, keys: Keys) -> Re
     vector = bool(chosen[0].name) and numbers.ndim == 2 and len(numbers) == 1 and not keys.antennas
     numbers = _with_antennas(numbers, names[0], keys) if keys.antennas else _as_table(numbers, names[0], keys)
 
+    if vector and (keys.columns or np.isnan(numbers).any()):
+        numbers, vector = numbers.T, False
+
     kind: str | None = "coefficients"
     if numbers.dtype.kind == "f":
-        if names[0].part and names[0].part[1] and not keys.values:
-            raise InputError(
-                f"its variable {listed([chosen[0].name])} is only one part of h; if h is real, set "
-                "channel.file_values to coefficients"
-            )
         kind = meaning.kind_of(names, keys, _remarks(chosen[0]), "variable")
         numbers = meaning.as_gains(numbers, names, keys.values or kind)
     places = list(range(numbers.shape[1]))
@@ -67,8 +65,6 @@ def in_variables(arrays: list[Stored], file: str, choice: str, keys: Keys) -> Re
         column = places[at // math.prod(numbers.shape[2:])]
         return f"row {row + 1}, column {column + 1} of its numbers is {value:g}"
 
-    if vector and np.isnan(numbers).any():
-        numbers, places, vector = numbers.T, [0], False
     whole = meaning.whole_rows(numbers, keys.values or kind, keys, place)
     numbers, named = numbers if whole.all() else numbers[whole], bool(keys.columns or keys.antennas)
     doubt = "" if named else meaning.unnamed_clock(numbers)
@@ -128,7 +124,11 @@ def _chosen(arrays: list[Stored], file: str, choice: str, keys: Keys) -> list[St
     likely = [stored for stored in sized if _name(stored).role in ("channel", "unknown")] or sized
     likely = [stored for stored in likely if not _name(stored).may_count] or likely
     named = any(_name(stored).role == "channel" for stored in likely)
-    return whole[id(choose(likely, file, "", USUAL_NAMES, vectors=named))]
+    try:
+        return whole[id(choose(likely, file, "", USUAL_NAMES, vectors=named))]
+    except InputError as error:
+        series = len(likely) > 1 and len({_name(stored).stem for stored in likely}) == 1
+        raise InputError(f"{error}{', or list one for each user in channel.columns' * series}") from None
 
 
 def _side_by_side(values: list[NDArray[Any]], keys: Keys) -> NDArray[Any]:

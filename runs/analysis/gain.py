@@ -9,6 +9,7 @@ import numpy as np
 
 from _cachelink.errors import InputError
 from runs.analysis.table import USER, Table, stands_for
+from runs.archive.drops import DROP
 from runs.archive.grid import FINGERPRINT, LABEL
 from runs.archive.records import Record
 from runs.archive.rows import Column
@@ -60,7 +61,7 @@ def ratio_interval(a: Interval, b: Interval) -> Interval:
 def _interval(record: Record, baseline: Record) -> Interval:
     """Different points have independent random numbers, but share their drops. Users of one point do not."""
     if baseline.point == record.point and all(
-        record.columns.get(key) == baseline.columns.get(key) for key in (USER, FINGERPRINT)
+        record.columns.get(key) == baseline.columns.get(key) for key in (USER, DROP, FINGERPRINT)
     ):
         return Interval(1.0, 1.0, 1.0)
     if record.has_drops and baseline.has_drops:
@@ -126,7 +127,7 @@ class _Baselines:
         fitting = [
             each for each in fitting if each.columns.get(LABEL) == record.columns.get(LABEL)
         ] or fitting
-        if len({(each.point, each.columns.get(USER)) for each in fitting}) > 1:
+        if len({(each.point, each.columns.get(USER), each.columns.get(DROP)) for each in fitting}) > 1:
             keys = [key for key in self._table.axes if len({each.columns[key] for each in fitting}) > 1]
             keys = [key for key in keys if key != FINGERPRINT]
             return (

@@ -1,7 +1,7 @@
 """95% intervals over the drops of a cell. The drop is the independent unit.
 
 The scatter of the drops' values holds the noise of their counts too. Their law is often skewed, and Student's
-interval then misses the rare drops, so each bound allows for one more drop like the farthest on its side.
+interval then misses the rare drops, so each bound allows for one more drop far out on its side.
 """
 
 import math
@@ -24,7 +24,10 @@ def mean_over_drops(drops: Floats, weights: Floats) -> Interval:
         return Interval(mean, 0.0, math.inf)
     parts = shares * (drops[0] - mean)
     scatter, student = parts @ parts * count / (count - 1), float(stdtrit(count - 1, 1 - _TAIL))
-    down, up = -float(parts.min()), float(parts.max())
+    # The next record exceeds the largest so far by about this factor, from Hill's estimate of the tail.
+    *largest, edge = np.sort(drops[0])[::-1][: math.isqrt(count) + 1]
+    beyond = math.exp(min(np.log(np.divide(largest, edge)).mean(), 1)) if edge else 1.0
+    down, up = -float(parts.min()), float((shares * (beyond * drops[0] - mean)).max())
     low = mean - down - student * math.sqrt(scatter + down**2)
     high = mean and (mean + up) * math.exp(student * math.sqrt(scatter + up**2) / (mean + up))
     # Drops may agree by chance, more closely than their own counts would allow.

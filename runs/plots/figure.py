@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,6 +21,7 @@ from runs.analysis.curves import Curve, curves_of, default_x, numeric, spelt
 from runs.analysis.quantities import QUANTITIES, Quantity, other_columns
 from runs.analysis.results import Results, open_table
 from runs.analysis.table import MEMORY, OFFERED, USER, Conditions, Table, conditions, stands_for
+from runs.archive.drops import DROP
 from runs.archive.records import Record
 from runs.plots.caveats import Caveats
 from runs.plots.drawing import Drawing
@@ -27,7 +29,7 @@ from runs.plots.labels import axis_label, describe, title_of
 from runs.plots.page import Entries, Page, label_axes
 from runs.plots.references import draw_overlay, draw_theory
 from runs.plots.styles import DASHES, Look, facets_of, neutral
-from runs.plots.text import announce
+from runs.plots.text import announce, literal
 from runs.theory.choices import choose
 from runs.theory.finite import REFERENCES
 
@@ -44,6 +46,7 @@ def plot(
     where: Conditions = None,
     baseline: Conditions = None,
     by_user: bool = False,
+    by_drop: bool = False,
     floor: float | None = None,
     caveats: bool = True,
     title: str | None = None,
@@ -73,6 +76,8 @@ def plot(
         Names rows as `where` does. The panel `gain`, then the default, has each row's rate over theirs.
     by_user
         Draws each user apart.
+    by_drop
+        Draws the distribution over the drops of a cell, of the rate or of each column in `y`.
     floor
         The lowest error rate shown.
     caveats
@@ -101,6 +106,13 @@ def plot(
     label = label if label is None else instance(label, str, "label")
     page, overlays = Page(output, ax, width, height, title), _names("overlay", overlay, REFERENCES)
     results, table = open_table(results, where, by_user=by_user, keys=[x], baseline=baseline)
+    if truth_value(by_drop, "by_drop"):
+        if x or overlays or floor:
+            raise InputError(
+                "the distribution over the drops takes no x, overlay or floor; y names its column"
+            )
+        drops = open_table(results, where, by_user=by_user, by_drop=True, baseline=baseline)[1]
+        return _distributions(page, results, table, drops, y, caveats, label)
     key, panels = _choose(table, x, _names("y", y, (*QUANTITIES, RECOVERED, *other_columns(table))), overlays)
     panels = panels[: len(page.axes)] if page.axes and not y else panels
     _check(results, table, panels, overlays)
@@ -222,6 +234,53 @@ def plot_crossings(
         return drawing.entries(lines)
 
     return _figure(page, table, curves, key, 1, draw, caveats)
+
+
+def _distributions(
+    page: Page,
+    results: Results,
+    table: Table,
+    drops: Table,
+    y: str | Sequence[str],
+    caveats: bool,
+    label: str | None,
+) -> Figure:
+    """For each row, the share of its drops at or below each value. A row without a cell has one value."""
+    panels = _names("y", y, (*QUANTITIES, *other_columns(drops)))
+    panels = panels or ["gain" if "gain" in drops.records[0].columns else "rate"]
+    _check(results, drops, [name for name in panels if name != "rate"], [])
+    own: dict[tuple[int, int | None], list[Record]] = defaultdict(list)
+    for each in drops.records:
+        own[each.row, each.columns.get(USER)].append(each)
+    if DROP in table.axes:
+        raise InputError("the distribution is that of all drops, so where takes no drop")
+    if panels == ["gain"]:
+        table = replace(
+            table, records=[each for each in table.records if not _is_baseline(each)] or table.records
+        )
+
+    def steps(quantity: Quantity, record: Record) -> tuple[Floats, Floats, str] | None:
+        values = quantity.values(own.get((record.row, record.columns.get(USER)), [record]))[0]
+        if not len(values := np.sort(values[np.isfinite(values)])):
+            return None
+        return np.append(values[0], values), np.linspace(0, 100, len(values) + 1), ""
+
+    def draw(drawing: Drawing, axes: Sequence[Axes]) -> Entries:
+        entries = Entries()
+        for panel, name in zip(axes, panels, strict=True):
+            quantity = QUANTITIES.get(name) or Quantity(
+                axis_label(name, results.columns[name].units), name, name
+            )
+            entries |= drawing.draw_steps(panel, partial(steps, quantity))
+            label_axes(panel, quantity.label, "Drops at or below (%)")
+            panel.set_ylim(-3, 103)
+            if quantity.errors and panel.dataLim.x1 > 10 * panel.dataLim.minposx:
+                panel.set_xscale("log")
+            elif name in ("rate", "gain"):
+                panel.set_xlim(left=0)
+        return {f"{literal(label)}: {text}" if label else text: line for text, line in entries.items()}
+
+    return _figure(page, table, curves_of(table, None), None, len(panels), draw, caveats)
 
 
 def _figure(

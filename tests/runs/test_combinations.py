@@ -13,6 +13,7 @@ import pytest
 
 import runs
 from runs import InputError, parts
+from runs.analysis.results import select
 from runs.link.link import build_link
 
 SEEDS = range(*map(int, os.environ.get("CACHELINK_COMBINATIONS", "0:8").split(":")))
@@ -114,6 +115,12 @@ def draw(seed):
         maybe(scatter, "channel.correlation", 0.5, 0.99)
         maybe(0.25, "channel.feedback_bits", 0, 1, 4)
         maybe(0.25, "channel.pilots", 1, 4)
+        cell = random.Random(-seed)
+        if cell.random() < 0.3:
+            keys |= {
+                cell.choice(["channel.path_loss_exponent", "channel.shadowing_db"]): 3,
+                "channel.drops": 2,
+            }
 
     family = keys["code.family"]
     if family == "random":
@@ -155,8 +162,13 @@ def test_a_combination_runs_or_is_refused_by_name(run_here, seed):
     case = {key: value for key, value in keys.items() if not key.startswith(("stop.", "output.", "seed"))}
     as_case = runs.load_experiment(runs.load_experiment({"case": [case | {"label": "drawn"}]}))
     assert [point.key for point in as_case.points] == results.point_keys
+    point, tuning = results.current(0)
+    if point.drops:
+        drops = select(results, by_drop=True).records
+        assert row["rate"] == pytest.approx(np.mean([each.columns["rate"] for each in drops]))
+        point, row, tally, tuning = point.in_drop(1, 1), drops[0].columns, drops[0].tally, drops[0].tuning
     _check_row(row, tally, settings)
-    _check_trials(build_link(*results.current(0)))
+    _check_trials(build_link(point, tuning))
     if results.failures[0]:
         assert any(word.bit_errors.any() for word in runs.replay(results).codewords)
 

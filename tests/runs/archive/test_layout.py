@@ -45,12 +45,12 @@ def test_files_that_are_not_ours_are_refused_and_left_alone(path, run_here, tiny
     (tmp_path / "text.h5").write_text("seed = 1\n")
     (tmp_path / "cut.h5").write_bytes(path.read_bytes()[:5000])
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     messages = {
         "foreign": "not a cachelink",
         "text": "not an HDF5",
         "cut": "damaged",
-        "a": "newer format version 3",
+        "a": "newer format version 4",
     }
     for name, message in messages.items():
         file = tmp_path / f"{name}.h5"

@@ -2,6 +2,7 @@
 
 import cProfile
 import gc
+import os
 import pstats
 import resource
 import subprocess
@@ -9,6 +10,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 from numba.core.dispatcher import Dispatcher
 
@@ -21,8 +23,8 @@ _KEYS = {"code.construction": "coset", "rate.target_bler": 0.01}
 _STAGES = {
     "plan": [("link/chain.py", "plan_blocks"), ("link/phases.py", "trials")],
     "caching": [("messages.py", "sent_messages"), ("messages.py", "cached_messages")],
-    "encode": [("modem/code.py", "codebooks"), ("modem/coset.py", "encode")],
-    "channel": [("transmit.py", "transmit"), ("transmit.py", "energy")],
+    "encode": [("modem/code.py", "codebooks"), ("coset.py", "encode"), ("shortened.py", "encode")],
+    "channel": [("transmit.py", "channel_output"), ("transmit.py", "energy")],
     "demap": [("link/chain.py", "receive")],
     "BP": [("nr/decoding.py", "propagate")],
 }
@@ -33,6 +35,12 @@ def main() -> None:
     _command(1, 1)
     sizes = (1, 1), (15_000, 1), (150_000, 1), (150_000, 2)
     print_table([_command(*size) for size in sizes], title="The command at T_s = 1024, warm")
+    print(f"Compiling for the first point: {_compiling():.0f} s")
+    cases = [(3, "coset", 64), (3, "coset", 1024), (3, "shortened", 64), (3, "shortened", 1024)]
+    print_table(
+        [_speed(*case) for case in (*cases, (32, "coset", 1024))],
+        title="The link at t = K − 1, P = 4, target_bler = 0.01, on one core",
+    )
     print_table(
         [_stages(construction, uses) for uses in (64, 1024) for construction in ("coset", "shortened")],
         title="The link at K = 3, t = 2, P = 4, target_bler = 0.01: shares of the time on one core",
@@ -63,6 +71,27 @@ def _seconds_a_batch(link: Link, seconds: float = 1.5) -> float:
     return (time.process_time() - start) / batches
 
 
+def _speed(users: int, construction: str, uses: int) -> dict[str, object]:
+    keys = {"network.users": users, "code.construction": construction, "channel.block_length": uses}
+    _link({**keys, "rate.target_bler": 0.1})  # loads the kernels
+    start = time.process_time()
+    link = build_link(load_experiment(_KEYS, keys).points[0])
+    set_up = time.process_time() - start
+    return {
+        **keys,
+        "blocks a second": round(link.trials_per_batch / _seconds_a_batch(link)),
+        "tuning and set-up, s": set_up,
+        "peak so far, MB": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024),
+    }
+
+
+def _compiling() -> float:
+    """How much longer a run takes from an empty cache of kernels."""
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=folder):
+        first, second = (_command(1, 1)["seconds"] for _ in range(2))
+    return first - second
+
+
 def _profile(link: Link, batches: int, trials: int | None) -> tuple[dict[str, float], float, float, int]:
     """Seconds by stage, in all and outside kernels, and the number of pieces that were sent."""
     profile = cProfile.Profile(builtins=False)
@@ -82,11 +111,10 @@ def _profile(link: Link, batches: int, trials: int | None) -> tuple[dict[str, fl
         )
 
     stages = {stage: total(3, functions) for stage, functions in _STAGES.items()}
-    stages["encode"] -= total(3, _STAGES["caching"][:1])
     stages["demap"] -= total(3, _STAGES["caching"][1:]) + stages["BP"]
     whole = total(3, [("link/link.py", "run")])
     compiled = sum(entry[2] for function, entry in entries if function in kernels)
-    return stages, whole, whole - compiled, int(total(0, _STAGES["encode"]))
+    return stages, whole, whole - compiled, int(total(0, _STAGES["encode"][:1]))
 
 
 def _stages(construction: str, uses: int) -> dict[str, object]:
@@ -111,7 +139,7 @@ def _cost(keys: dict[str, int]) -> dict[str, object]:
     return {**keys, "µs a block": block * 1e6, "ns a use and user": block / symbols * 1e9}
 
 
-def _command(blocks: int, workers: int) -> dict[str, object]:
+def _command(blocks: int, workers: int) -> dict[str, float]:
     keys = _KEYS | {"channel.block_length": 1024, "stop.errors": 10**9, "stop.max_blocks": blocks}
     with tempfile.TemporaryDirectory() as folder:
         (experiment := Path(folder) / "link.toml").write_text(
@@ -129,7 +157,7 @@ def _command(blocks: int, workers: int) -> dict[str, object]:
 
 def _timed(arguments: list[str]) -> float:
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "runs", *arguments], check=True, capture_output=True)
+    subprocess.run([sys.executable, "-m", "cachelink", *arguments], check=True, capture_output=True)
     return time.perf_counter() - start
 
 

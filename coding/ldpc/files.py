@@ -51,7 +51,7 @@ _DASH = re.compile(r"(?<![^\s,;|])[-–—−](?![^\s,;|])")  # a zero block, as
 _PACKED_BITS = re.compile(r"(?:[^\S\n]*+(?:[01]{2,}+[^\S\n]*+)?(?:[#%].*+)?(?:\n|\Z))++")
 
 
-class _Reading(NamedTuple):
+class _Words(NamedTuple):
     """How to read a matrix: the words that a user wrote after the file's name, or empty texts."""
 
     layout: str
@@ -190,9 +190,9 @@ def _with_options(matrix: Any, lifting: int | None, puncture: Columns, generator
     return matrix if puncture is None else matrix.puncture(puncture)
 
 
-def _reading(words: list[str]) -> _Reading:
+def _reading(words: list[str]) -> _Words:
     kinds = bare.LAYOUTS, _TURNS, _ROLES
-    reading = _Reading(*(next((word for word in words if word in kind), "") for kind in kinds))
+    reading = _Words(*(next((word for word in words if word in kind), "") for kind in kinds))
     if sum(map(bool, reading)) != len(words):
         known = ", and ".join(f"one of {', '.join(kind)}" for kind in kinds)
         raise InputError(f"cannot read it as :{':'.join(words)}; after a colon come {known}")
@@ -220,7 +220,7 @@ def _role(name: str, variable: str, generator: bool) -> str:
     )
 
 
-def _from_array(stored: Stored, name: str, reading: _Reading, lifting: int | None) -> ParityCheck:
+def _from_array(stored: Stored, name: str, reading: _Words, lifting: int | None) -> ParityCheck:
     layout, turn, _ = reading
     if len(stored.shape) != 2:
         raise InputError(f"a parity-check matrix has two dimensions, not the shape {list(stored.shape)}")
@@ -232,7 +232,7 @@ def _from_array(stored: Stored, name: str, reading: _Reading, lifting: int | Non
     return _turned(ParityCheck.from_array(stored.read()), name, turn)
 
 
-def _from_text(text: str, file: str, reading: _Reading, lifting: int | None) -> ParityCheck:
+def _from_text(text: str, file: str, reading: _Words, lifting: int | None) -> ParityCheck:
     layout, turn, _ = reading
     table = _integers(text)
     turn = turn or ("tall" if _TALL in text else "")

@@ -145,7 +145,7 @@ class _Wiring:
 
 
 class _MatrixBatch(NamedTuple):
-    """A `Batch` of one matrix."""
+    """A `LlrBatch` of one matrix."""
 
     code: _Wiring
     llrs: Llrs  # [F, columns]

@@ -44,7 +44,7 @@ class Beliefs(NamedTuple):
     posteriors: Llrs
 
 
-class Batch(Protocol):
+class LlrBatch(Protocol):
     """The LLRs of F frames, and their codes."""
 
     @property
@@ -79,7 +79,7 @@ class Batch(Protocol):
 
 
 def decode(
-    batch: Batch, settings: DecoderSettings, *, soft: bool = False
+    batch: LlrBatch, settings: DecoderSettings, *, soft: bool = False
 ) -> tuple[Beliefs, NDArray[np.bool_] | None]:
     """The beliefs, and with OSD the frames that are too long for it. Posteriors are those before OSD."""
     beliefs = batch.propagate(settings, soft=soft)
@@ -100,7 +100,7 @@ def decode(
     return beliefs, skipped
 
 
-def _try_rescaled(batch: Batch, settings: DecoderSettings, beliefs: Beliefs) -> None:
+def _try_rescaled(batch: LlrBatch, settings: DecoderSettings, beliefs: Beliefs) -> None:
     frames = out_of_range(batch.llrs, batch.lengths, ~beliefs.solved, settings)
     if len(frames):
         batch = batch.take(frames)
@@ -115,7 +115,7 @@ def _try_rescaled(batch: Batch, settings: DecoderSettings, beliefs: Beliefs) -> 
 
 
 def _search(
-    batch: Batch, settings: DecoderSettings, order: int, frames: Ints, beliefs: Beliefs
+    batch: LlrBatch, settings: DecoderSettings, order: int, frames: Ints, beliefs: Beliefs
 ) -> NDArray[np.bool_]:
     """OSD on a copy of some frames, which improves what is believed. Returns those that proved too long."""
     if settings.iterations:

@@ -10,7 +10,7 @@ import numpy as np
 from _cachelink.arrayfiles.table import Table
 from _cachelink.arrays import Ints
 from _cachelink.errors import InputError
-from coding.ldpc.formats.lines import Lines
+from coding.ldpc.formats.lines import LineReader
 from coding.ldpc.matrix import ParityCheck, check_size
 
 _MAX_PADDED = 1 << 23  # numbers in a saved file; beyond this its lists are not padded
@@ -19,20 +19,20 @@ _MAX_PADDED = 1 << 23  # numbers in a saved file; beyond this its lists are not 
 def read_alist(table: Table) -> ParityCheck:
     """The matrix whose columns come first. The rows' lists may be missing, and then the weights too."""
     try:
-        return _read(Lines(table), weight_lines=2)
+        return _read(LineReader(table), weight_lines=2)
     except InputError:
         # Weights may wrap, so the number of lines tells only now that some of them are left out.
         columns, weight_lines = table.values[0], len(table.lengths) - 2 - table.values[0]
         if weight_lines in (0, 1) and (table.lengths[2] == columns or not weight_lines):
-            return _read(Lines(table), int(weight_lines))
+            return _read(LineReader(table), int(weight_lines))
         if weight_lines == 2 + table.values[1]:
             with contextlib.suppress(InputError):  # both lists are there, and must agree when counted from 0
                 in_lists = np.arange(len(table.values)) >= table.lengths[:4].sum()
-                return _read(Lines(replace(table, values=table.values + in_lists)), weight_lines=2)
+                return _read(LineReader(replace(table, values=table.values + in_lists)), weight_lines=2)
         raise
 
 
-def _read(lines: Lines, weight_lines: int) -> ParityCheck:
+def _read(lines: LineReader, weight_lines: int) -> ParityCheck:
     with lines.blamed():
         columns, rows = lines.take(2, "sizes")
         check_size(rows, columns)
@@ -59,7 +59,7 @@ def _check_row_weights(found: Ints, given: list[int | None], largest: int) -> No
 
 
 def _compare(
-    lines: Lines, by_column: tuple[Ints, Ints, list[int]], by_row: tuple[Ints, Ints, list[int]]
+    lines: LineReader, by_column: tuple[Ints, Ints, list[int]], by_row: tuple[Ints, Ints, list[int]]
 ) -> None:
     for (own, listed, own_lines), (other, back, other_lines), kind, opposite in (
         (by_row, by_column, "row", "column"),
@@ -75,7 +75,7 @@ def _compare(
             )
 
 
-def _read_weights(lines: Lines, kind: str, count: int, largest: int) -> list[int | None]:
+def _read_weights(lines: LineReader, kind: str, count: int, largest: int) -> list[int | None]:
     weights = lines.take(count, f"{kind} weights")
     for index, weight in enumerate(weights, 1):
         if not 0 <= weight <= largest:
@@ -85,7 +85,7 @@ def _read_weights(lines: Lines, kind: str, count: int, largest: int) -> list[int
 
 
 def _read_lists(
-    lines: Lines, weights: list[int | None], kind: str, listed: str, largest: int
+    lines: LineReader, weights: list[int | None], kind: str, listed: str, largest: int
 ) -> tuple[Ints, Ints, list[int]]:
     """For each entry its list and its value, both from 0; and each list's line. No weight: one line."""
     entries, counts, numbers = array("q"), [], []

@@ -7,7 +7,7 @@ from _cachelink.arrayfiles.table import Table
 from _cachelink.errors import InputError
 
 
-class Lines:
+class LineReader:
     """`number` is the line that an error raised now belongs to."""
 
     def __init__(self, table: Table) -> None:

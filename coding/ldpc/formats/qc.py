@@ -7,18 +7,18 @@ import numpy as np
 
 from _cachelink.arrayfiles.table import Table
 from _cachelink.errors import InputError
-from coding.ldpc.formats.lines import Lines
+from coding.ldpc.formats.lines import LineReader
 from coding.ldpc.matrix import ParityCheck, check_size
 
 
 def read_qc(table: Table) -> ParityCheck:
     """The lifted matrix."""
-    lines = Lines(table)
+    lines = LineReader(table)
     with lines.blamed():
         return _read(lines, *lines.take(3, "sizes"))
 
 
-def _read(lines: Lines, columns: int, rows: int, lifting: int) -> ParityCheck:
+def _read(lines: LineReader, columns: int, rows: int, lifting: int) -> ParityCheck:
     if min(columns, rows, lifting) < 1:
         raise InputError(f"columns, rows and Z must be positive, not {columns}, {rows} and {lifting}")
     check_size(rows * lifting, columns * lifting)

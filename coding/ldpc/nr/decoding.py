@@ -24,7 +24,7 @@ from coding.tanner import CERTAIN, Graphs, graph_of
 
 
 class NrBatch(NamedTuple):
-    """A `Batch` of F frames whose messages are zeros beyond their first `unknown[f]` bits."""
+    """A `LlrBatch` of F frames whose messages are zeros beyond their first `unknown[f]` bits."""
 
     layout: Layout
     unknown: Ints

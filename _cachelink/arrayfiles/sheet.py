@@ -37,6 +37,7 @@ _UNIT = re.compile(
 )
 _PROSE = {"in", "of", "the", "for", "at", "by", "with", "from", "and", "per", "are", "is"}
 _SENTENCE = re.compile(r'[^\s,;"_]+(?: [^\s,;"_]+)+')
+_ENDS_IN_UNIT = re.compile(r"(?<![\d ])dBm?[)\]]?$|^dBm?$")
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg|min|max|std)\b.*", re.IGNORECASE)
 # A name in a header that spaces separate: its number and its unit belong to it.
 _SPACED_NAME = re.compile(r'"[^"]*"|\S+(?: (?:#?\d+|[(\[][^)\]]*[)\]]|dBm?)(?!\S))*')
@@ -254,18 +255,24 @@ def _fits(cells: list[str], sorts: list[Sort]) -> bool:
 def _names_columns(cells: list[str], sorts: list[Sort]) -> bool:
     """Whether a row has words, and no number or date where the table has them."""
     own = list(map(sort_of, cells))
-    if set(cells) <= {"-", ""}:
+    if len(cells) > 1 and set(cells) <= {"-", ""}:
         return True
     return "word" in own and not any(a == b and a in _FIGURES for a, b in zip(own, sorts, strict=False))
 
 
 def _above(content: list[Row], sorts: list[Sort]) -> list[Row]:
     """The rows above the data. A damaged first row belongs to the data."""
-    count = next((at for at, (_, cells) in enumerate(content) if _fits(cells, sorts)), len(content))
+    count = next(
+        (at for at, (_, cells) in enumerate(content) if any(cells) and _fits(cells, sorts)), len(content)
+    )
     named = [at for at in range(count) if _names_columns(content[at][1], sorts)]
+    if len(sorts) == 1:  # in one column, only its unit tells a name from a damaged cell below it
+        for at in reversed(named):
+            if _ENDS_IN_UNIT.search(name := " ".join(content[at][1])) and not _PROSE & set(name.split()):
+                return content[: at + 1]
     start = named[-1] + 1 if named else 0
-    while start < count and sort_of((cells := _trimmed(content[start][1]))[0]) == "word":
-        if len(cells) == len(sorts):
+    while start < count and sort_of((cells := content[start][1])[0]) == "word":
+        if len(_trimmed(cells)) == len(sorts):
             break
         start += 1  # such as `Frequency,3.5e9`
     headed = any(len(_trimmed(cells)) == len(sorts) > 1 for _, cells in content[:start])
@@ -281,7 +288,7 @@ def _numbers_columns(rows: list[list[str]], sorts: list[Sort]) -> bool:
     first = _trimmed(rows[0])
     cornered = next((at for at, cell in enumerate(first) if sort_of(cell) not in ("word", "gap")), 0)
     labels = first[cornered:]
-    if labels not in ([str(start + k) for k in range(len(labels))] for start in (0, 1)):
+    if not labels or labels not in ([str(start + k) for k in range(len(labels))] for start in (0, 1)):
         return False
     if cornered:
         return sorts[0] != "word" or not first[0]

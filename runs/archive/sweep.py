@@ -104,7 +104,8 @@ class Sweep:
         if not any("channel.gaps" in keys for keys in (self.fixed, *cells)):
             for name, data in files.items():
                 own = (cell for cell in cells if cell["channel.file"] == name)
-                uses = {(cell.get("channel.file_values"), cell["network.users"]) for cell in own}
+                users = "network.users" if "network.users" in self.given else ""  # else the file told
+                uses = {(cell.get("channel.file_values"), cell.get(users)) for cell in own}
                 files[name] = as_counted(data, name, uses)
         return {name: data for name, data in files.items() if data.startswith(MARK)}
 

@@ -44,6 +44,11 @@ class _Found(NamedTuple):
 
 
 def _store(array: Any) -> tuple[str, bytes]:
+    """A table of pandas keeps its names, which may hold the unit."""
+    if hasattr(array, "to_csv"):
+        names = getattr(array, "columns", [getattr(array, "name", None)])
+        if any(isinstance(name, str) for name in names):
+            return ".csv", array.to_csv(index=any(array.index.names)).encode()
     file = io.BytesIO()
     np.save(file, as_numbers(array, "a measured channel", "biufc"), allow_pickle=False)
     return ".npy", file.getvalue()

@@ -146,6 +146,7 @@ DAY = "2024-05-01"
 # A slash with spaces ends a line.
 TABLES = {
     "a unit in one column": ("SNR (dB) / 10 / 20 / 10", {}, ONE),
+    "empty rows": ('Report / "" / SNR (dB) / "" / 10 / 20 / 10', {"drop_gaps": True}, ONE),
     "a loss": ("Path loss (dB) / -10 / -20 / -10", {}, ONE),
     "tabs": ("Time (s)\tSNR 1 (dB)\tSNR 2 (dB) / 0\t10\t20 / 1\t20\t10 / 2\t10\t20", {}, TWO),
     "spaces": ("Time (s) SNR 1 (dB) SNR 2 (dB) / 0 10 20 / 1 20 10 / 2 10 20", {}, TWO),
@@ -240,6 +241,7 @@ def test_a_table_is_read_where_its_names_or_the_keys_settle_it(name):
         ("snr_dB / - / 10", "line 2, column 1 .*: found '-', which is a gap"),
         ("# c / a,b / 1,2 /  / 3,4x / 5,6", "line 5, column 2 .*: found '4x', which is no number"),
         ("1.5,x,2 / 3,4,5 / 6,7,8", "line 1, column 2: found 'x', which is no number"),
+        ("SNR (dB) / error / 10 / 20", "line 2, column 1 .*: found 'error'"),
         ("1.5 / 2 / oops / 3", "line 3, column 1: found 'oops'"),
         ("a,b / 1,2 / 3,4,5 / 6,7", "line 3: found 3 cells, but the table has 2 columns"),
         ("t,gain / 0,1,5 / 1,2,5", "line 1: the header has 2 names, but the rows below have 3 cells"),
@@ -264,6 +266,18 @@ def test_a_table_is_read_where_its_names_or_the_keys_settle_it(name):
 def test_a_table_that_is_not_settled_is_refused_with_the_cause(text, message):
     with pytest.raises(InputError, match=message):
         read(text.replace(" / ", "\n"))
+
+
+def test_a_table_of_pandas_keeps_its_names():
+    pandas = pytest.importorskip("pandas")
+    wide = pandas.DataFrame(10 * np.log10(GAINS)).rename_axis(index="time", columns="user")
+    for each in (wide.add_suffix("_dB"), wide.stack().rename("snr_dB"), pandas.DataFrame(GAINS)):
+        assert gains(each) == pytest.approx(GAINS)
+
+
+def test_a_name_in_an_unknown_code_page_may_hide_a_unit():
+    with pytest.raises(InputError, match="is not in UTF-8"):
+        read_channel("ОСШ (дБ)\n10\n20".encode("cp1251"), "a.csv", Keys())
 
 
 def test_a_column_that_is_not_there_is_named():

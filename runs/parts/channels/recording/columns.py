@@ -35,7 +35,7 @@ class Columns:
             each.words.any() or never_falls(each.values) for name, each in pairs if name.role == "clock"
         ]
         telling = any(name.kind or name.part or name.role == "user" or name.may_count for name in self.names)
-        telling = telling or any(name.role == "channel" and name.doubt for name in self.names)
+        telling = telling or any(name.role in ("channel", "unknown") and name.doubt for name in self.names)
         telling = telling or (len(self.names) > 1 and any(name.role == "other" for name in self.names))
         numbered = len(self.names) > 1 and all(name.stem != name.words for name in self.names[1:])
         return telling or numbered or (bool(clocks) and all(clocks))

@@ -106,6 +106,8 @@ def understood(text: str) -> Name:
     told = logged or own & (_AMPLITUDE | _GAIN | _LOSS | _CHANNEL | _REAL | _IMAGINARY)
     stem = " ".join(word for word in listed if not word.isdigit())
 
+    if not kind and "\ufffd\ufffd" in text and not own & _CLOCK:
+        return Name(text, listed, "unknown", "", None, "is not in UTF-8, and may give a unit")
     if own & _PHASE and "in" not in own:
         return Name(text, listed, "other", stem, None, "is a phase")
     if (own & _FOREIGN and not own & {"signal", "ratio"}) or {"tx", "power"} <= own:

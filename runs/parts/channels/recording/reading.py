@@ -85,7 +85,7 @@ def released_alike(data: bytes, name: str, keys: Keys, users: int | None) -> Rec
         return None
 
 
-def as_counted(data: bytes, name: str, uses: Iterable[tuple[str | None, int]]) -> bytes:
+def as_counted(data: bytes, name: str, uses: Iterable[tuple[str | None, int | None]]) -> bytes:
     """A file of an earlier release's archive, with `MARK` if today's rule refuses it or reads it otherwise.
 
     `uses` are the values of `channel.file_values` and `network.users` that it was run with.

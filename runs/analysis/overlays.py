@@ -30,8 +30,9 @@ def reference(kind: str, record: Record, point_of: Callable[[int], "Point"]) -> 
     trials = record.tally.trials if record.tally and record.method == "ensemble" else None
     try:
         point = point_of(record.row)
-        if point.rate.target_bler and record.streams and not may_repeat(record.versions, versions(point)):
-            return "the row was counted by other code, whose message sizes at rate.target_bler are unknown"
+        follows_code = point.rate.target_bler or point.rate.file_rate
+        if follows_code and record.streams and not may_repeat(record.versions, versions(point)):
+            return "the row was counted by other code, whose message sizes at this target are unknown"
         value = error_reference(
             point, kind, record.tuning, seed=record.seeds[0] if trials else 1, trials=trials
         )

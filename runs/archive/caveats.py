@@ -75,9 +75,14 @@ def _starved(counted: "Counted", user: int) -> Iterator[str]:
 
 
 def _files(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
-    settings = counted.settings
+    settings, tally = counted.settings, counted.tally
     if "network.file_bits" in settings and (late := row["unfinished_rate"]):
         yield f"{late:.0%} of the deliveries missed the deadline delivery.blocks, so rate is too high"
+    elif "rate.file_rate" in settings and (sent := tally.bits[-1]) < 0.99 * tally.missing_bits[-1]:
+        yield (
+            f"the files have the size of rate.file_rate, but {1 - sent / tally.missing_bits[-1]:.1%} of "
+            "their bits were not sent in time (lower delivery.load)"
+        )
     size = _MANY * (row["subfiles"] or 0) * (row["mean_bits"] or 0) / _GIGABYTE
     if size > 1 and "delivery.blocks" not in settings and settings["delivery.scheme"] != "unicast":
         yield (

@@ -84,6 +84,7 @@ _KNOWN = {
     "rate.epsilon": Column(_RATE, "The paper's back-off epsilon"),
     "rate.fraction": Column(_NUMBER, "The share of the mutual information that is sent"),
     "rate.target_bler": Column("errors per decode", "The error rate that the message sizes aim at"),
+    "rate.file_rate": Column(_RATE, "The rate that the message sizes give without errors"),
     "rate.bits": Column("bits", "Fixed message sizes, for the strongest served user first"),
     "rate.bits_per_use": Column(_RATE, "A fixed rate of each message"),
     "rate.rule": Column(_WORDS, "A rate rule that the user wrote"),

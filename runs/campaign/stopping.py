@@ -26,6 +26,7 @@ _DIRECTIONS = {
     "rate.epsilon": 1,
     "rate.fraction": -1,
     "rate.target_bler": -1,
+    "rate.file_rate": -1,
 }
 
 

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple, Self, TypedDict
 
 
 class Tuning(TypedDict, total=False):
-    """What makes `rate.target_bler` hold, as an archive keeps it. It is empty for no back-off."""
+    """What makes `rate.target_bler` or `rate.file_rate` hold, as an archive keeps it. It may be empty."""
 
-    back_off_db: list[float]  # of each user
+    back_off_db: list[float]  # of each user, for a target
+    target: float  # for a file rate: the error rate at which the code's model sizes the messages
+    stretch: float  # and a factor on those sizes
     caveats: list[str]
 
 

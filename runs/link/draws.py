@@ -32,6 +32,7 @@ class Purpose(IntEnum):
     TWIN = 8
     TUNING = 9
     PLACEMENT = 10
+    ROUNDING = 11
     FEEDBACK = 20
     PILOTS = 21
     FIRST_ROW = 22

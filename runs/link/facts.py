@@ -38,7 +38,7 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
             "the files are sized for the slowest queue under opportunistic scheduling, and queue-aware "
             "scheduling can carry more (raise delivery.load while blocks_needed is below delivery.blocks)"
         )
-    if (rule := point.part("rate").name) != "target_bler":
+    if (rule := point.part("rate").name) not in ("target_bler", "file_rate"):
         beyond = sent = 0.0
         for frames in (sample.frames for sample in samples if sample.frames):
             some = frames.take(np.arange(0, len(frames.bits), -(-len(frames.bits) // 512)))
@@ -49,9 +49,10 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
             beyond += np.count_nonzero(some.bits > model.supported_bits(csit, 0.5, equal=False))
             sent += np.count_nonzero(some.bits)
         if sent and beyond / sent >= (0.5 if rule in _FIXED_RATES else _OVERLOAD):
+            coset = " --set code.construction=coset" * (point.values.get("code.construction") == "shortened")
             found.append(
                 "the rate rule asks for more than the code and its constellation carry, in about "
-                f"{beyond / sent:.0%} of the messages (rate.target_bler follows the code)"
+                f"{beyond / sent:.0%} of the messages (--set rate.target_bler=0.01{coset} mends that)"
             )
     return found
 

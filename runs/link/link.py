@@ -170,7 +170,11 @@ def build_link(point: Point, tuning: Tuning | None = None) -> Link:
 def tune(point: Point, progress: Callable[[float], None] | None = None) -> Tuning:
     """The point's tuning, which depends on the point alone. `progress` is told the share that is done."""
     known = _tunings(point)
-    if not known and point.needs_tuning:
+    if not known and point.rate.file_rate:
+        from runs.link.target.file_rate import meet_file_rate
+
+        known |= meet_file_rate(point, codes.rate_model(point.part("code").build(point)))
+    elif not known and point.needs_tuning:
         from runs.link.target.tuner import Tuner
 
         link = build_link(point, {})
@@ -185,8 +189,8 @@ def _tunings(point: Point) -> Tuning:
 
 
 def check(point: Point) -> None:
-    """Raise `InputError` for what only a sample of the point's codewords shows. Nothing is tuned."""
-    build_link(point, {})
+    """Raise `InputError` for what only a sample of the point's codewords shows. Nothing is decoded."""
+    build_link(point, None if point.rate.file_rate else {})
 
 
 @per_point(64)

@@ -147,7 +147,8 @@ class MaxWeight(Scheduler):
         """A slot for every group in every block, and their offers and users, [trials, blocks, C, G]."""
         placement, quality = self.rule.placement, transmitter.channel.quality(draws)
         allocation = scheduling.every_group(placement, quality, draws.ties, transmitter.block_length)
-        offers = transmitter.offers(allocation.groups, transmitter.channel.slots(draws, allocation))
+        slots = transmitter.channel.slots(draws, allocation)
+        offers = transmitter.offers(allocation.groups, slots, draws.keys[allocation.blocks])
         shape = -1, blocks, placement.groups, placement.group_size
         return allocation, offers.reshape(shape), allocation.users.reshape(shape)
 

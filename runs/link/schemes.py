@@ -6,7 +6,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from _cachelink.arrays import Ints
+from _cachelink.arrays import Ints, Keys
 from caching.scheduling import Allocation
 from coding.csit import Csit
 from coding.rates import RateRule
@@ -22,6 +22,7 @@ class Codewords:
     first_slot: Ints  # [F + 1]
     csit: Csit
     decoded_in: Ints  # [F] the block of its trial after which it is decoded
+    block_keys: Keys | None = None  # [B] public random numbers, for sizes that are rounded at random
 
     @cached_property
     def first(self) -> Allocation:

@@ -15,10 +15,14 @@ from runs.settings.point import Point, Tier
 
 FEWEST_SLOTS = 100  # with the transmitter on, for sound statistics
 _ENOUGH_SLOTS = 1 << 12
+_UNTUNED = 0.01
 
 
 def build_transmitter(point: Point, tier: Tier, code: RateModel, tuning: Tuning | None) -> Transmitter:
     """The point's parts for one tier, with the water level and the statistics that they need."""
+    tuning = tuning or {}
+    if point.rate.file_rate:  # its sizes are those of a target, which the tuning finds
+        point = point.changed("rate.target_bler", tuning.get("target", _UNTUNED))
     scheme = point.part("scheme").build(point)
     blank = Transmitter(
         tier.placement,
@@ -28,7 +32,8 @@ def build_transmitter(point: Point, tier: Tier, code: RateModel, tuning: Tuning 
         point.part("rate").build(point, Sizing(tier, code)),
         point.channel.block_length,
         point.rate.max_bits,
-        np.array(tuning["back_off_db"]) if tuning else None,
+        np.array(tuning["back_off_db"]) if "back_off_db" in tuning else None,
+        tuning.get("stretch", 1.0),
     )
     return _fitted(point, replace(blank, scheduler=blank.scheduler.fitted(blank, partial(_fitted, point))))
 

@@ -1,12 +1,12 @@
 """The transmitter's decisions: who is served, with what power, and with how many bits. No file is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from _cachelink.arrays import Floats, Ints, Mask
+from _cachelink.arrays import Floats, Ints, Keys, Mask
 from caching.groups import IDLE, Grouping, Groups
 from caching.scheduling import Allocation
 from coding.csit import Csit
@@ -14,10 +14,10 @@ from coding.protocols import RateModel
 from coding.rates import Capped, RateRule
 from phy.slots import Slots
 from runs.link.channels.channel import Channel, transmitting
-from runs.link.draws import Draws
+from runs.link.draws import Draws, Purpose, uniforms
 from runs.link.schedulers import Scheduler
 from runs.link.schemes import Codewords, Scheme
-from runs.link.target.rules import BackedOff
+from runs.link.target.rules import BackedOff, Stretched
 from runs.settings.point import Tier
 
 REPLICAS = 8  # parts of a survey, whose scatter shows its own error
@@ -42,6 +42,7 @@ class Transmitter:
     block_length: int
     most_bits: int | None = None  # of a message
     back_offs: Floats | None = None  # [K] in dB, from the tuning
+    stretch: float = 1.0  # of all sizes, from the tuning
     survey_blocks: int = 0  # that the channel's and the scheme's statistics rest on
     surveyed_slots: int = 0  # of these, with the transmitter on
 
@@ -61,7 +62,9 @@ class Transmitter:
     def codewords(self, draws: Draws, allocation: Allocation, blocks: int) -> Codewords | None:
         """The codewords that the scheme makes of some slots, in trials of `blocks`."""
         allocation, slots = self.slots(draws, allocation)
-        return self.scheme.codewords(allocation, slots, blocks) if len(allocation.blocks) else None
+        if not len(allocation.blocks):
+            return None
+        return replace(self.scheme.codewords(allocation, slots, blocks), block_keys=draws.keys)
 
     def slots(self, draws: Draws, allocation: Allocation) -> tuple[Allocation, Slots]:
         """Those of the scheduled slots that get power."""
@@ -72,13 +75,15 @@ class Transmitter:
 
     def sizes(self, words: Codewords, *, whole_files: bool) -> Ints:
         """The bits that each codeword would take from its users' queues, [F, G]."""
-        return self.scheme.offers(self._rule(words.first.users), words, whole_files=whole_files)
+        rule = self._rule(words.first.users, words.block_keys, words.first.blocks)
+        return self.scheme.offers(rule, words, whole_files=whole_files)
 
-    def offers(self, groups: Groups, slots: Slots) -> Ints:
-        """The bits that each slot could carry on its own, [S, G]."""
+    def offers(self, groups: Groups, slots: Slots, keys: Keys | None = None) -> Ints:
+        """The bits that each slot could carry on its own, [S, G]. `keys` are those of the slots' blocks."""
         offers, on = np.zeros(groups.users.shape, np.int64), transmitting(slots)
         if len(on):
-            offers[on] = self._rule(groups.users[on]).bits(Csit(slots.take(on)), equal=self.scheme.weakest)
+            rule = self._rule(groups.users[on], keys, on)
+            offers[on] = rule.bits(Csit(slots.take(on)), equal=self.scheme.weakest)
         return offers * (groups.subfiles != IDLE)
 
     def surveyed(self, draws: Draws) -> tuple[Allocation, float]:
@@ -104,8 +109,11 @@ class Transmitter:
         words = self.codewords(draws, allocation, window)
         return words, whole_blocks, places[words.first.blocks if words else []] % REPLICAS
 
-    def _rule(self, users: Ints) -> RateRule:
+    def _rule(self, users: Ints, keys: Keys | None, chosen: Ints) -> RateRule:
         rule = self.rule
         if self.back_offs is not None and self.back_offs.any():
             rule = BackedOff(rule, self.back_offs[users])
+        if self.stretch != 1:
+            rounding = 0.5 if keys is None else uniforms(keys[chosen], Purpose.ROUNDING, 1)
+            rule = Stretched(rule, self.stretch, rounding)
         return rule if self.most_bits is None else Capped(rule, self.most_bits)

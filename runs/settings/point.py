@@ -177,9 +177,9 @@ class Point(Section):
 
     @property
     def needs_tuning(self) -> bool:
-        """Whether the message sizes rest on a tuning. Where each queue is one message, they do not."""
+        """Whether the message sizes rest on a tuning. A target has no say where each queue is one message."""
         whole_queues = self.delivery.scheme == "ergodic" and self.delivery.span is None
-        return self.rate.target_bler is not None and not whole_queues
+        return bool(self.rate.file_rate or (self.rate.target_bler and not whole_queues))
 
     @cached_property
     def tiers(self) -> list[Tier]:

@@ -118,7 +118,8 @@ class Transfer:
             transmitter.placement, transmitter.channel.quality(draws), draws.ties, self._block_length
         )
         slots = transmitter.channel.slots(draws, stand_ins(allocation, backlog))
-        offers = np.maximum(transmitter.offers(allocation.groups, slots) - crc.CRC_BITS, 0)
+        offers = transmitter.offers(allocation.groups, slots, draws.keys[allocation.blocks])
+        offers = np.maximum(offers - crc.CRC_BITS, 0)
 
         shape = blocks, groups, size
         chosen = max_weight(offers.reshape(shape), allocation.users.reshape(shape), backlog)

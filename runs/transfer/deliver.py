@@ -148,6 +148,8 @@ def _settings(files: int, users: int | None, t: int | None, overrides: reader.Ov
         settings = {"delivery.trial_blocks": 1024} | settings
     if "channel.sampling" in values:
         raise InputError("deliver does not take channel.sampling")
+    if "rate.file_rate" in values:
+        raise InputError("deliver does not take rate.file_rate, since it repeats what is lost: give a target")
     if values["code.family"] == "random":
         raise InputError("deliver does not take code.family = random, whose search ends at 26 bits")
     return ({"code.construction": "coset"} if "code.construction" in values else {}) | settings

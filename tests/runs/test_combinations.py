@@ -135,7 +135,7 @@ def draw(seed):
         maybe(0.2 * (family == "ldpc"), "code.osd_order", 1)
 
     rules = {"epsilon": 0.2, "fraction": pick([0.2, 0.6, 2.5]), "target_bler": 0.1, "bits": 5}
-    rules |= {"bits_per_use": 0.4}
+    rules |= {"bits_per_use": 0.4, "file_rate": 0.3}
     rule = pick(sorted(parts.named("rate")))
     return keys | ({f"rate.{rule}": rules[rule]} if rule in rules else {"rate.rule": rule})
 

@@ -111,7 +111,7 @@ class Sampler:
         allocation, slots = transmitter.slots(own, allocation)
         if len(allocation.blocks) == 0:
             return None
-        words = transmitter.scheme.openings(allocation, slots, blocks)
+        words = replace(transmitter.scheme.openings(allocation, slots, blocks), block_keys=own.keys)
         offers = transmitter.sizes(words, whole_files=phase.files is not None)
         return assemble(
             transmitter.channel, own, blocks, words, self._requests(trials, plan, allocation, offers)

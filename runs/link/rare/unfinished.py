@@ -1,7 +1,10 @@
 """A bound on the chance that a delivery of whole files leaves a queue unfinished."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from phy.noise import derive
 from runs.link.phases import Phase
 from runs.link.rare.states import RareStates
 from runs.link.rare.survey import by_replica, log_transform, weighted_survey
@@ -22,6 +25,7 @@ def unfinished_bound(phase: Phase, states: RareStates) -> float:
     size = -(-phase.files.bits // transmitter.placement.subfiles)
     survey = weighted_survey(transmitter, states, 1 << 15)
     words = transmitter.scheme.openings(survey.allocation, survey.slots, blocks)
+    words = replace(words, block_keys=derive(0, np.arange(survey.allocation.blocks.max(initial=0) + 1)))
     offers = np.minimum(transmitter.sizes(words, whole_files=True), size)
     kind, total = kinds.index(*survey.allocation.groups[:2]), blocks * states.beyond
     for index, queues in enumerate(kinds.counts):

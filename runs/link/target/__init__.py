@@ -1,1 +1,1 @@
-"""How `rate.target_bler` is made to hold: a back-off, and the search for it."""
+"""How `rate.target_bler` or `rate.file_rate` is made to hold: a back-off, and the search for it."""

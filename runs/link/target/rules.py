@@ -33,6 +33,21 @@ class BackedOff:
         return (sizes * np.exp(-SHORTER * self.decibels) + rounding).astype(np.int64)
 
 
+@dataclass(frozen=True)
+class Stretched:
+    """Each size times a `factor`, plus a `rounding` between 0 and 1, [F, 1], rounded down.
+
+    With uniform numbers for the rounding, the mean size is exact however short the messages are.
+    """
+
+    rule: RateRule
+    factor: float
+    rounding: Floats | float
+
+    def bits(self, outlook: Csit, *, equal: bool) -> Ints:
+        return (self.rule.bits(outlook, equal=equal) * self.factor + self.rounding).astype(np.int64)
+
+
 def scaled(csit: Csit, factors: Floats) -> Csit:
     """With each user's SNR multiplied by a factor, [F, G]. All later slots take the first one."""
     if not isinstance(csit.present, GaussianSlots):

@@ -85,7 +85,7 @@ def _code(own: Own) -> Part:
         return ldpc.modem(point, binary)
 
     def caveat(point: Point) -> str | None:
-        if not point.rate.target_bler or point.code.calibration:
+        if not (point.rate.target_bler or point.rate.file_rate) or point.code.calibration:
             return None
         return (
             "sizes and constellations follow the LDPC code's model, so your code may carry much more at this "

@@ -22,6 +22,17 @@ def _check_bits(point: "Point") -> None:
             raise InputError(f"rate.bits = {shown(bits)} needs one size{served}; a list of lists sweeps it")
 
 
+def _not_adaptive(point: "Point") -> str | None:
+    """Where a group's users differ in a block, adapting to each is what the scheme's name promises."""
+    multicast = any(tier.placement.group_size > 1 for tier in point.tiers)
+    if point.delivery.scheme != "state-adaptive" or point.channel.model == "static" or not multicast:
+        return None
+    return (
+        f"state-adaptive delivery does not adapt under rate.{point.part('rate').name}, which fixes the sizes "
+        "(rate.file_rate fixes only their mean)"
+    )
+
+
 _SIZES = Annotated[tuple[Annotated[int, whole(0, 10**9)], ...], several(limits.USERS)]
 
 PARTS = (
@@ -31,6 +42,8 @@ PARTS = (
         lambda point, _: rates.FixedBits(point.rate.bits),
         (Key("rate.bits", _SIZES, vector=True),),
         check=_check_bits,
+        notice=_not_adaptive,
+        caveat=_not_adaptive,
         summary="messages have these sizes in every state, the strongest served user's first",
     ),
     Part(
@@ -38,6 +51,8 @@ PARTS = (
         "bits_per_use",
         lambda point, _: rates.FixedRate(point.rate.bits_per_use),
         (Key("rate.bits_per_use", Annotated[float, real(0, 1e3, above=True)]),),
+        notice=_not_adaptive,
+        caveat=_not_adaptive,
         summary="each message has that many bits for each channel use, in every state",
     ),
 )

@@ -1,4 +1,4 @@
-"""The rate rule that follows the code's error rate."""
+"""The rate rules that follow the code's error rate. A file rate is met at a target that a tuning finds."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -25,5 +25,12 @@ PARTS = (
         _build,
         (Key("rate.target_bler", Annotated[float, real(1e-15, 0.5)]),),
         summary="each message is as long as the code carries at that error rate",
+    ),
+    Part(
+        "rate",
+        "file_rate",
+        _build,
+        (Key("rate.file_rate", Annotated[float, real(1e-6, 1e5)]),),
+        summary="sizes follow the state and the code, so that rate would have that value without errors",
     ),
 )

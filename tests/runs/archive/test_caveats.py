@@ -1,5 +1,6 @@
 """Caveats reach the row, also for counts of release 0.1."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from runs.counts.facts import LinkFacts
 from runs.experiment.experiment import load_experiment
 
 ENSEMBLE = ["code.family=random", "code.decoder=ensemble", "stop.max_blocks=500"]
+SHORT = ["channel.block_length=32", "stop.max_blocks=1000"]
 
 
 def caveat(*keys):
@@ -24,6 +26,8 @@ def test_a_rule_that_asks_for_more_than_the_code_carries_says_so():
     low, high = (caveat(f"channel.snr_db={snr}", "stop.max_blocks=20") for snr in (0, 30))
     assert low == ""
     assert "the rate rule asks for more than the code and its constellation carry" in high
+    mended = run_point(load_experiment({}, ["channel.snr_db=30", *re.findall(r"--set (\S+)", high), *SHORT]))
+    assert mended["bler_high"] < 0.03 and mended["caveat"] == ""
 
 
 def test_an_outage_at_a_fixed_rate_is_no_caveat():

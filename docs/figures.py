@@ -43,7 +43,7 @@ def make(name: str) -> None:
         )
     image = Image.open(drawn).convert("RGB")
     image = ImageOps.expand(image.crop(ImageOps.invert(image).getbbox()), 10, "white") if paper else image
-    small = image.reduce(2).quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    small = image.reduce(2).quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     small.save(DOCS / "figures" / f"{name}.png", optimize=True)
     print(f"wrote docs/figures/{name}.png")
 

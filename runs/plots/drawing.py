@@ -63,6 +63,8 @@ class Drawing:
         """Each curve with its confidence band. A missing point leaves a gap. `units` are those of x."""
         for index in range(len(self.curves)):
             self._draw_curve(ax, index, quantity)
+        if self.measured:
+            self._name_ends(ax, quantity)
         if self.numeric:  # also points without a value have their place
             ax.update_datalim([(place, 1) for place in self.values], updatey=False)
         arrange_x(ax, self.x, self.values)
@@ -151,11 +153,6 @@ class Drawing:
             across = next((each for each in QUANTITIES.values() if each.column == self.x), None)
             ends = (across or Quantity("", self.x, self.x)).values(curve.records)[1:]
             ax.hlines(value, *ends, color=look["color"], linewidth=0.7)
-            first, last = curve.records[0].settings, curve.records[-1].settings
-            for key in [key for key in first if first[key] != last.get(key)][:1]:  # what the curve follows
-                for end, side, offset in ((0, "left", (5, -8)), (-1, "right", (-3, 5))):
-                    name = typeset(describe([(key, curve.records[end].settings.get(key))]))
-                    ax.annotate(name, (at[end], value[end]), offset, textcoords="offset points", ha=side)
         ranged = high > low
         if self.numeric and not self.measured and (ranged[1:] & ranged[:-1]).any():
             band: dict[str, Any] = {"alpha": 0.2, "linewidth": 0, "zorder": 0.3, "path_effects": [_Band()]}
@@ -163,6 +160,19 @@ class Drawing:
             self._marks[BAND] = Patch(color=faded(neutral(), 0.25), linewidth=0)
         elif ranged.any():
             self._marks.setdefault(BAND, _grey(marker="|", markersize=8))
+
+    def _name_ends(self, ax: Axes, quantity: Quantity) -> None:
+        """At both ends of the longest curve, the key that it follows along a measured column."""
+        curve = max(self.curves, key=lambda curve: np.ptp(np.array(curve.x, float)))
+        first, last, value = (
+            curve.records[0].settings,
+            curve.records[-1].settings,
+            quantity.values(curve.records)[0],
+        )
+        for key in [key for key in first if first[key] != last.get(key)][:1]:
+            for end, side, offset in ((0, "left", (5, -8)), (-1, "right", (-3, 5))):
+                name = typeset(describe([(key, curve.records[end].settings.get(key))]))
+                ax.annotate(name, (curve.x[end], value[end]), offset, textcoords="offset points", ha=side)
 
     def _error_range(self, ax: Axes, quantity: Quantity, floor: float | None) -> tuple[float, float]:
         """A logarithmic scale ends where the curves can still be read."""

@@ -10,6 +10,7 @@ import numpy as np
 from _cachelink.ranges import write_ranges
 from runs.analysis.quantities import RATE_LABEL
 from runs.analysis.table import MEMORY, OFFERED, USER, Table, value_of
+from runs.archive.grid import LABEL
 from runs.parts.schema import DEFAULTS
 from runs.plots.text import literal
 
@@ -61,7 +62,7 @@ _KEYS = {
 }
 
 # Keys whose values speak for themselves, and how some of those values are written.
-_BARE = {"label", "delivery.scheme", "delivery.scheduling", "delivery.precoder", "network.placement"}
+_BARE = {LABEL, "delivery.scheme", "delivery.scheduling", "delivery.precoder", "network.placement"}
 _BARE |= {"channel.model", "channel.power_control", "code.family", "code.construction", "code.decoder"}
 _BARE |= {"code.codebook", "code.rule", "code.schedule", "code.constellation"}
 _WORDS = {"ldpc": "LDPC (BP)", "random": "random (ML)", "iid": "i.i.d.", "auto": "automatic"}
@@ -99,7 +100,7 @@ def value_label(key: str, value: Any, longest: int = 48) -> str:
         value = re.sub(r"\.0\b", "", value).replace(",", ", ")
     if (key, value) == ("delivery.scheduling", "random"):
         return "random scheduling"
-    return literal(_WORDS.get(str(value), value) if key in _BARE - {"label"} else value, longest)
+    return literal(_WORDS.get(str(value), value) if key in _BARE - {LABEL} else value, longest)
 
 
 def describe(settings: Iterable[tuple[str, Any]]) -> str:
@@ -121,6 +122,8 @@ def title_of(table: Table) -> str:
             found.setdefault(key, set()).add(value_of(record, key))
     varying = table.varying()
     shared = {key: own.pop() for key, own in found.items() if len(own) == 1 and key not in varying}
+    if LABEL in varying:  # what only some cases set is not shared
+        shared = {key: shared[key] for key in shared if all(key in each.settings for each in table.records)}
     for key in _needless(shared, table):
         shared.pop(key, None)
     shared = {key: value for key, value in shared.items() if value is not False or DEFAULTS.get(key)}
@@ -145,7 +148,7 @@ def _needless(shared: Mapping[str, Any], table: Table) -> list[str]:
 
 
 def _setting(key: str, value: Any) -> str:
-    if key == "label" and value is not None:
+    if key == LABEL and value is not None:
         return value_label(key, value, 80)
     if key in _BARE and value is not None and "," not in str(value):
         return value_label(key, value) + (f" {_name(key)}" if value == "auto" else "")

@@ -13,6 +13,7 @@ from matplotlib.rcsetup import cycler
 
 from runs.analysis.curves import Curve, Identity
 from runs.analysis.table import USER
+from runs.archive.grid import LABEL
 from runs.plots.text import announce
 
 Look = dict[str, Any]  # arguments of `Axes.plot`
@@ -29,7 +30,7 @@ _MOST_CROSSED = 24  # if colour and marker each stand for one key
 _MOST_ALIKE = 4  # curves of a single scheme that keep its colour; more need colours to tell them apart
 _MOST_FACETS = 6
 # These are there to be compared, so they are the last to be parted into facets.
-_COMPARED = ("label", "delivery.scheme", "code.family", "code.construction", USER)
+_COMPARED = (LABEL, "delivery.scheme", "code.family", "code.construction", USER)
 
 # Computed references are thin, and have dashes that no measured curve has.
 DASHES: dict[str, Any] = {

@@ -56,7 +56,9 @@ def text_width(text: str, size: float) -> float:
 def fitted(text: str, width: float, size: float) -> str:
     """Typeset lines of at most `width` inches. A key stays with its value."""
     letters, lines = len(text), text
-    text = re.sub(r" = | dB", lambda match: match[0].replace(" ", "\xa0"), text)
+    text = re.sub(
+        r"(?<=[,:] )[^,:]{,16} = [^,]{,12}(?=,|$)| = | dB", lambda match: match[0].replace(" ", "\xa0"), text
+    )
     while (needed := text_width(lines, size)) > width and letters > 10:
         letters = max(min(letters - 2, round(1.15 * letters * width / needed)), 10)
         lines = textwrap.fill(text, letters, break_on_hyphens=False).replace("\xa0", " ")

@@ -434,7 +434,9 @@ def test_a_case_has_the_users_own_words_and_its_schemes_colour(run_here):
         {"label": name, "delivery": {"scheme": scheme}, "rate": {"epsilon": 0.1 * (1 + index)}}
         for index, (name, scheme) in enumerate(zip(names, schemes, strict=True))
     ]
+    cases[0]["channel"] = {"pilots": 2}
     figure = plot(run_here(ENSEMBLE | {"case": cases}, "channel.block_length=[8, 16]"), y="rate")
+    assert "pilots" not in figure.get_suptitle() and "Rayleigh" in figure.get_suptitle()
     assert legend(figure)[:3] == [name.replace("$", r"\$") + " (computed)" for name in names]
     first, second, third = (line for line in figure.axes[0].lines if line.get_gid() == "curve")
     assert first.get_color() == second.get_color() != third.get_color()

@@ -55,6 +55,7 @@ def follow(run_here, tmp_path, monkeypatch):
         printed, text = [], (ROOT / "docs" / page).read_text("utf-8")
         for name, language, code in re.findall(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", text, re.S):
             if language in ("toml", "latex"):
+                code = re.sub(r"= \[(\d+, \d+),[\d, ]+\]", r"= [\1]", code)  # two values of each sweep
                 Path(name).write_text(code.replace("target_bler = 0.01", "target_bler = 0.3"), "utf-8")
             elif language == "python":
                 exec(code, {})

@@ -10,6 +10,7 @@ from matplotlib.text import Text
 import runs
 from _cachelink.errors import InputError
 from coding import DecoderSettings
+from runs.analysis.results import select
 from runs.plots.drawing import BAND, BELOW, BOUND, COMPUTED, WEIGHTED
 from runs.plots.figure import plot
 from runs.plots.files import save_figure
@@ -241,8 +242,8 @@ def test_the_title_names_what_decides_the_curves(run_here):
         "network.demands=[1, 1, 2]",
     )
     results = run_here(ENSEMBLE, SCHEMES, "channel.block_length=[8, 16]", *keys)
-    for settings in results.settings:
-        settings |= {"code.family": "my_code", "code.memory": 6}  # as a user's own part would leave them
+    for record in select(results).records:
+        record.settings.update({"code.family": "my_code", "code.memory": 6})  # as a user's own part would
     title = plot(results, y="bler", where={"scheme": "blockwise"}).get_suptitle().replace("\n", " ")
     named = ("blockwise", "opportunistic", "my_code", "memory = 6", "Rayleigh", "constant power", "$K$ = 3")
     named += ("$t$ = 2", "SNR = 3 dB", "ε = 2", "max bits = 40", "demands = [1, 1, 2]")

@@ -44,9 +44,8 @@ class LdpcCode:
     --------
     Here two users get 60 and 20 bits in 64 channel uses, and the second decodes with the first one's message:
 
-    >>> from coding import Frames, Messages, NrCode
-    >>> from phy.slots import GaussianSlots
-    >>> from phy.transmit import transmit
+    >>> import numpy as np
+    >>> from cachelink import Frames, GaussianSlots, Messages, NrCode, transmit
     >>> slots = GaussianSlots(np.array([64]), np.array([[2.0, 0.8j]]), np.array([1.0]))
     >>> frames = Frames.single(slots, np.array([[60, 20]]), np.array([7], np.uint64))
     >>> codebooks = LdpcCode(NrCode(), construction="coset").codebooks(frames)

@@ -255,8 +255,8 @@ class EndlessLibrary:
 def fill_caches(library: Library | EndlessLibrary) -> list[Library | EndlessLibrary]:
     """Each user's cache. Users with the same content share one copy of it in memory."""
     users, contents = library.placement.users, library.placement.contents
-    filled = [library.cache(user) for user in range(contents if isinstance(library, Library) else users)]
-    return [filled[user % len(filled)] for user in range(users)]
+    filled = [library.cache(user) for user in range(contents)]
+    return [filled[user % contents] for user in range(users)]
 
 
 def _placement(placement: AnyPlacement) -> AnyPlacement:

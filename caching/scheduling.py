@@ -121,7 +121,7 @@ class Random(Rule):
 
     def serve(self, quality: Floats, ties: Floats) -> Allocation:
         groups = self.placement.drawn(ties[:, 0])
-        return allocate(np.arange(len(quality)), groups, self.block_length, quality, _others(ties))
+        return allocate(np.arange(len(quality)), groups, self.block_length, quality, other_ties(ties))
 
 
 class TimeSharing(Rule):
@@ -148,7 +148,7 @@ def every_group(placement: Grouping, quality: Floats, ties: Floats, uses: int) -
     return allocate(blocks, placement.listed().take(group), uses, quality, ties)
 
 
-def _others(ties: Floats) -> Floats:
+def other_ties(ties: Floats) -> Floats:
     """Ties that favour nobody, although the first has already chosen the group."""
     return ties * 2.0**26 % 1
 

@@ -71,7 +71,7 @@ class Feedback:
             )
             return table.reshape(-1, table.shape[-1])
         reported = self._in_bins(levels.probabilities)[0] * mean
-        given = between_rows(_rice_table(levels), _rice_rows(reported / residual))
+        given = rice_laws(reported / residual, levels)
         table = levels.quantiles(given + np.log(reported + residual)[..., None], levels.weights)
         return table - np.log(np.exp(self._log_means[0]) * mean + residual)[:, None]
 
@@ -106,6 +106,11 @@ class Feedback:
         nodes = special.expit(np.arange(-12, 12, 0.2))
         weights = nodes * (1 - nodes)
         return np.log(np.maximum(self._in_bins(nodes) @ (weights / weights.sum()), _TINY))
+
+
+def rice_laws(ratios: Floats, levels: Levels) -> Floats:
+    """The quantiles of ln(|m + w|²/(|m|² + E|w|²)) for each |m|²/E|w|², [..., levels]."""
+    return between_rows(_rice_table(levels), _rice_rows(ratios))
 
 
 def _rice_rows(ratios: Floats) -> Floats:

@@ -6,6 +6,7 @@ library calls, so the values are the same on every CPU.
 """
 
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -153,6 +154,19 @@ def fill_bits(key: u64, out: Bits) -> None:
     word = random_word(key, whole)
     for i in range(out.size % 64):
         out[64 * whole + i] = (word >> u64(i // 8 + 8 * (i % 8))) & u64(1)
+
+
+def complex_normals(keys: Keys, *shape: int) -> NDArray[np.complex64]:
+    """Samples of CN(0, 1) for each of a vector of keys, [keys, *shape]."""
+    samples = np.empty((len(keys), *shape), np.complex64)
+    _fill_normal_rows(np.ascontiguousarray(keys), samples.reshape(len(keys), prod(shape)).view(f32))
+    return np.multiply(samples, f32(0.5**0.5), out=samples)
+
+
+@kernel
+def _fill_normal_rows(keys: Keys, samples: NDArray[f32]) -> None:
+    for row in range(len(keys)):
+        fill_normal(keys[row], samples[row])
 
 
 def random_bits(keys: ArrayLike, length: int) -> Bits:

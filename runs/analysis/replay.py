@@ -26,7 +26,11 @@ class Replay:
     codewords: list[ReplayedCodeword]
 
     def __str__(self) -> str:
-        stages = (f"{stage:<12}{text}" for codeword in self.codewords for stage, text in _stages(codeword))
+        # A block may have a hundred streams, so only those that failed are told.
+        told = [word for word in self.codewords if not word.plan.air or word.bit_errors.any()]
+        stages = [f"{stage:<12}{text}" for codeword in told for stage, text in _stages(codeword)]
+        if others := len(self.codewords) - len(told):
+            stages += ["", f"{others} more stream(s) shared this block, and were decoded correctly"]
         return "\n".join([self.heading, *(line.rstrip() for line in stages)])
 
 
@@ -107,7 +111,8 @@ def _stages(word: ReplayedCodeword) -> Iterator[tuple[str, str]]:
     for j in np.flatnonzero(lengths).tolist():
         reception, wrong = word.receptions[j], word.bit_errors[j]
         decoded, iterations = reception.decoded.bits[0, : lengths[j]], reception.decoded.iterations[0]
-        yield f"user {users[j] + 1}", f"output   {_symbols(reception.output)}"
+        cancelled = " (after cancelling, at unit noise)" * bool(word.plan.air)
+        yield f"user {users[j] + 1}", f"output   {_symbols(reception.output)}{cancelled}"
         if isinstance(slots, GaussianSlots) and word.plan.realised is not None:
             views = word.plan.true_slots, slots, frames.at_receivers
             true, planned, estimated = (each.snr[0, j] for each in views if isinstance(each, GaussianSlots))

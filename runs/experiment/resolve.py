@@ -7,7 +7,7 @@ from _cachelink.errors import InputError
 from runs import parts
 from runs.parts.schema import DEFAULTS, applies
 from runs.settings import drops, limits
-from runs.settings.point import POINT_SECTIONS, Point
+from runs.settings.point import DEFAULT_PARTS, POINT_SECTIONS, Point
 from runs.settings.values import shown
 
 _EPSILON = 2.0
@@ -37,8 +37,7 @@ def resolve(given: dict[str, Any]) -> Point:
     }
     listed = {f"{table}.{key}": value for table, section in sections.items() for key, value in section}
     active = {key: value for key, value in listed.items() if value is not None and applies(key, listed)}
-    if active["network.placement"] == DEFAULTS["network.placement"]:
-        del active["network.placement"]  # released points have no such key, and keep their hashes
+    active = {key: value for key, value in active.items() if key not in DEFAULT_PARTS or value != DEFAULT_PARTS[key]}
     if "network.file_bits" in active:
         active.pop("delivery.load", None)
     point = Point.model_construct(**sections, values=active, parts=tuple(used))

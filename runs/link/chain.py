@@ -18,6 +18,8 @@ from coding.frames import Decoded, Messages
 from coding.packed import distances, pack
 from coding.protocols import Code, Codebooks
 from phy.transmit import channel_output
+from runs.link.antennas.air import unit_gains
+from runs.link.antennas.cancelling import Encoder, cancel
 from runs.link.phases import Trials
 from runs.link.plan import Plan, assemble
 
@@ -38,7 +40,7 @@ class Reception(NamedTuple):
 
 
 def plan_blocks(trials: Trials) -> Plan | None:
-    """State → served users → power → bits per user → their places in the queues. None if all is silent."""
+    """State → served users → beams, power → bits per user → their places in the queues. None if all is silent."""
     transmitter, draws, blocks = trials.phase.transmitter, trials.draws, len(trials.phase.blocks)
     allocation = transmitter.scheduler.schedule(transmitter, draws, blocks, trials.backlog())
     words = transmitter.codewords(draws, allocation, blocks)
@@ -54,11 +56,13 @@ def plan_blocks(trials: Trials) -> Plan | None:
 def carry(
     code: Code, plan: Plan, library: Store, caches: Sequence[Store], framing: Framing = lambda each, _: each
 ) -> Iterator[Reception]:
-    """Messages → codewords → channel, and then at each receiver: cache → side information → bits."""
+    """Messages → codewords → channel, and then at each receiver: cache → cancelling → decoding → bits."""
     codebooks = code.codebooks(plan.frames)
     sent = framing(_Read(sent_messages(library, plan.requests), plan.requests.lengths), None)
     symbols = codebooks.encode(sent)
     for position, output in enumerate(listen(plan, symbols)):
+        if plan.air:  # the block has other streams
+            output = cancel(output, plan.air.known(), plan.requests, caches, Encoder(codebooks, sent, symbols))
         known, decoded = receive(codebooks, plan.requests, position, caches, output, framing)
         yield Reception(position, output, known, decoded, codebooks, sent, symbols)
 
@@ -66,9 +70,12 @@ def carry(
 def listen(plan: Plan, symbols: Symbols) -> Iterator[Symbols]:
     """The channel outputs of the receivers in each column of the groups."""
     keys, slots = plan.noise_keys(), np.diff(plan.frames.first_slot)
+    channel = plan.true_slots
+    if plan.air:  # it does the fading too, and leaves only the noise to add
+        channel, symbols = unit_gains(channel), plan.air.superpose(symbols)
     for position in range(keys.shape[1]):
         columns = np.repeat(_active(plan.requests, position), slots)
-        yield channel_output(plan.true_slots, symbols, columns, keys[:, position].copy())
+        yield channel_output(channel, symbols, columns, keys[:, position].copy())
 
 
 def receive(

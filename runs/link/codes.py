@@ -21,7 +21,7 @@ _BATCH_BITS = 1 << 24  # of the messages; this binds only far above the capacity
 _BATCH_SEARCHED = 1 << 26  # symbols that searches score
 _BATCH_SLOTS = 1 << 15  # slots, summed over the receivers
 _OSD_LENGTH = 128  # from this T_s on, a word that goes to OSD takes far longer than under BP alone
-_BATCH_DRAWS = 1 << 18  # blocks × users
+_BATCH_DRAWS = 1 << 18  # blocks × users; four antennas count as one user
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,17 @@ def choose(
         if frames := sample.frames:
             trials = sample.trials / _presence(point, phase)
             lengths, served = np.diff(frames.first_symbol()), frames.bits > 0
-            longest, longest_word = max(longest, frames.bits.max()), max(longest_word, lengths.max())
-            largest_payload = max(largest_payload, frames.bits.max() * frames.bits.shape[1])
+            scheduler = phase.transmitter.scheduler  # the streams of a block are in memory together
+            longest = max(longest, frames.bits.max())
+            longest_word = max(longest_word, lengths.max() * scheduler.streams)
+            largest_payload = max(largest_payload, frames.bits.max() * scheduler.served)
             decodes += served.sum() / trials
             slots += len(frames.slots.uses) * frames.bits.shape[1] / trials
             uses += (served * lengths[:, None]).sum() / trials
             bits += frames.bits.sum() / trials
             searched += (served * 2.0 ** np.minimum(frames.bits, 64) * lengths[:, None]).sum() / trials
 
-    draws = point.network.users * sum(
+    draws = max(point.network.users, phases[0].transmitter.coefficients // 4) * sum(
         len(phase.blocks) * phase.transmitter.scheduler.groups_weighed * _presence(point, phase)
         for phase in phases
     )
@@ -130,12 +132,13 @@ def _check_sizes(point: Point, word_uses: int, payload_bits: int, stored_bits: i
     for key, value in point.settings().items():
         keys += (
             f" and {key} = {value}"
-            if key in (point.trial_key, "delivery.span", "rate.bits", "network.file_bits")
+            if key in (point.trial_key, "delivery.span", "delivery.streams", "rate.bits", "network.file_bits")
             else ""
         )
+    together = " and the others of its block" * bool(point.delivery.streams)
     for size, limit, what in (
-        (word_uses, limits.CODEWORD_USES, "channel uses in a codeword"),
-        (payload_bits, limits.MESSAGE_BITS, "bits in the messages of a codeword"),
+        (word_uses, limits.CODEWORD_USES, "channel uses in a codeword" + together),
+        (payload_bits, limits.MESSAGE_BITS, "bits in the messages of a codeword" + together),
         (stored_bits, limits.STORED_BITS, "bits in the library, caches and downloads"),
     ):
         if size > limit:

@@ -37,6 +37,7 @@ class Purpose(IntEnum):
     PILOTS = 21
     FIRST_ROW = 22
     SIGHT = 23
+    SCATTER = 24
 
 
 def trial_keys(seed: int, point: str, batch: int, trials: Ints) -> Keys:

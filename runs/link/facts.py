@@ -57,6 +57,12 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
     return found
 
 
+def gaussian_interference(method: str, phases: list[Phase]) -> list[str]:
+    """The caveat of a computed error where a block has several streams."""
+    several = method == "ensemble" and any(phase.transmitter.scheduler.streams > 1 for phase in phases)
+    return ["the computed error takes what cancelling leaves of the other streams as Gaussian noise"] * several
+
+
 def _silence(point: Point, trials: int) -> str:
     keys = ("network.t", "channel.power", "channel.block_length", "delivery.threshold", "rate.")
     named = ", ".join(f"{key} = {value}" for key, value in point.settings().items() if key.startswith(keys))
@@ -85,7 +91,7 @@ def with_queues(facts: LinkFacts, point: Point, phases: list[Phase], common_rate
                 cached=float(phase.tier.cached),
                 file_share=phase.tier.share,
                 time_share=phase.shares[1] - phase.shares[0],
-                rivals=bool(independent and phase.slots_per_block == 1),
+                rivals=bool(independent and phase.slots_per_block == sender.scheduler.streams == 1),
                 by_user=len(np.unique(sender.kinds[own.users])) > int(sender.kinds.max()),
             )
         )

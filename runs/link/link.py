@@ -50,6 +50,7 @@ class Link:
         self._choose_methods()
         caveats = (
             *facts.caveats(point, self.model, self.phases, samples),
+            *facts.gaussian_interference(self.method, self.phases),
             *(tuning or {}).get("caveats", ()),
         )
         self.facts = self._facts(caveats)
@@ -99,9 +100,10 @@ class Link:
         return facts.with_unseen(known, self.point, self.phases, self._states, self._weighted_files)
 
     def _sample(self, phase: Phase, blocks: int) -> codes.Sample:
-        weighed = len(phase.blocks) * phase.transmitter.scheduler.groups_weighed
+        scheduler = phase.transmitter.scheduler
+        weighed = len(phase.blocks) * scheduler.groups_weighed * scheduler.streams
         trials = max(min(blocks // len(phase.blocks), 16 * blocks // weighed), 1)
-        trials = max(min(trials, _SAMPLE_DRAWS // len(phase.blocks) // self.point.network.users), 1)
+        trials = max(min(trials, _SAMPLE_DRAWS // len(phase.blocks) // phase.transmitter.coefficients), 1)
         drawn = replace(phase, shares=(0.0, 1.0)).trials(
             derive(0, np.arange(trials)), self.point.network.demands or ()
         )
@@ -150,6 +152,7 @@ def _check_weighting(point: Point, phases: list[Phase], states: list[RareStates 
             "network.caches",
             "network.placement",
             "channel.model",
+            "channel.antennas",
             "channel.correlation",
             "channel.csit",
             "channel.feed",

@@ -12,6 +12,7 @@ from caching.queues import Requests
 from coding.frames import Frames, select_frames, slots_of
 from phy.noise import derive
 from phy.slots import Slots, select
+from runs.link.antennas.air import Air
 from runs.link.channels.channel import Channel
 from runs.link.draws import Draws, Purpose
 from runs.link.schemes import Codewords
@@ -37,6 +38,7 @@ class Plan:
     decoded_in: Ints  # [F]
     states: Floats  # [F, G] in the first block
     realised: Slots | None = None  # the true channels, where the transmitter does not know them
+    air: Air | None = None  # where a block has several codewords at once; `realised` is then after cancelling
 
     def __len__(self) -> int:
         return len(self.trial)
@@ -60,19 +62,22 @@ class Plan:
             self.decoded_in[frames],
             self.states.take(frames, axis=0),
             self.realised and select(self.realised, slots),
+            self.air and self.air.take(frames),
         )
 
     def pieces(self) -> Iterator[tuple[Ints, Self]]:
         """The codewords and their indices, a bounded number at a time.
 
-        A piece's arrays are padded to its longest message, so messages of like lengths go together.
+        A piece's arrays are padded to its longest message, so messages of like lengths go together. The
+        streams of a block stay together instead.
         """
         longest = np.ascontiguousarray(self.frames.bits.T).max(axis=0)
         uses, bits = np.diff(self.frames.first_symbol()).max(), longest.max() * self.frames.bits.shape[1]
         most = max(min(_PIECE_USES // uses, _PIECE_BITS // bits), 1)
         # NumPy sorts 16-bit numbers in linear time.
         coarse = (longest >> max(int(longest.max()).bit_length() - 16, 0)).astype(np.uint16)
-        for frames in np.array_split(np.argsort(coarse, kind="stable"), -(-len(self) // most)):
+        alike = np.array_split(np.argsort(coarse, kind="stable"), -(-len(self) // most))
+        for frames in self.air.in_blocks(most) if self.air else alike:
             yield frames, self.take(frames)
 
     def noise_keys(self) -> Keys:
@@ -124,9 +129,10 @@ def assemble(
     if len(sent) < len(plan):
         plan, allocation = plan.take(sent), allocation.take(slots_of(frames, sent))
     # Only the slots that are sent give their share of the energy to a block's pilots.
-    realised, estimates = channel.realised(draws, allocation, plan.frames.slots)
+    slots = plan.frames.slots
+    air = channel.air(draws, allocation, slots)
+    realised, estimates = air.scalar(slots) if air else channel.realised(draws, allocation, slots)
     if realised is None and estimates is None:
         return plan
-    return replace(
-        plan, frames=unchecked(Frames, **vars(plan.frames) | {"estimates": estimates}), realised=realised
-    )
+    frames = unchecked(Frames, **vars(plan.frames) | {"estimates": estimates})
+    return replace(plan, frames=frames, realised=realised, air=air)

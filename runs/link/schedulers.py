@@ -40,8 +40,18 @@ class Scheduler:
 
     @property
     def slots_per_block(self) -> int:
-        """The most slots that a block has."""
+        """The most slots that a block has, one after another."""
         return 1
+
+    @property
+    def streams(self) -> int:
+        """The most codewords that are in the air at once."""
+        return 1
+
+    @property
+    def served(self) -> int:
+        """The most users who are served at once."""
+        return self.rule.placement.group_size
 
     @property
     def groups_weighed(self) -> int:

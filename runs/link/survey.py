@@ -42,6 +42,7 @@ def _fitted(point: Point, blank: Transmitter) -> Transmitter:
     # The survey grows until the transmitter is on in enough of its slots, so that the water level is accurate
     # also where nearly all blocks are silent.
     users, scheme, blocks = point.network.users, blank.scheme, blank.scheduler.survey_blocks
+    blocks = min(blocks, most := SURVEY_DRAWS // blank.coefficients)
     while True:
         draws = Draws.survey(blocks, users)
         allocation, whole_blocks = blank.surveyed(draws)
@@ -49,7 +50,7 @@ def _fitted(point: Point, blank: Transmitter) -> Transmitter:
             blank, channel=blank.channel.fitted(draws, allocation, whole_blocks * blank.block_length)
         )
         allocation, slots = fitted.slots(draws, allocation)
-        if len(allocation.blocks) >= min(_ENOUGH_SLOTS, blocks // 2) or 8 * blocks * users > SURVEY_DRAWS:
+        if len(allocation.blocks) >= min(_ENOUGH_SLOTS, blocks // 2) or 8 * blocks > most:
             break
         blocks *= 8
     if point.rate.target_bler and scheme.window(point.blocks_per_trial) > 1:

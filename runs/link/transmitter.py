@@ -59,6 +59,11 @@ class Transmitter:
         subfiles = np.arange(self.placement.subfiles)
         return ~np.array([self.placement.holds(user, subfiles) for user in range(self.placement.contents)])
 
+    @property
+    def coefficients(self) -> int:
+        """The numbers in the state of one block: K L. Samples of blocks are bounded by them."""
+        return self.placement.users * self.channel.antennas
+
     def codewords(self, draws: Draws, allocation: Allocation, blocks: int) -> Codewords | None:
         """The codewords that the scheme makes of some slots, in trials of `blocks`."""
         allocation, slots = self.slots(draws, allocation)

@@ -8,6 +8,7 @@
 | channel | the point, and `weakest` | a `runs.link.channels.channel.Channel` |
 | scheme | the point | a `runs.link.schemes.Scheme` |
 | scheduler | the point, a `caching.groups.Grouping` and the scheme | a `runs.link.schedulers.Scheduler` |
+| precoder | the point | a `runs.link.antennas.streams.Precoder` |
 | code | the point | a `coding.protocols.Code`, or a `runs.link.codes.Decoders` |
 | rate | the point, a `runs.link.transmitter.Sizing` | a `coding.rates.RateRule` |
 """

@@ -10,7 +10,7 @@ from typing import Any
 
 from runs.settings.part import SELECTORS, Kind, Part
 
-_FOLDERS = ("placements", "channels", "schemes", "schedulers", "codes", "rates")
+_FOLDERS = ("placements", "channels", "schemes", "schedulers", "precoders", "codes", "rates")
 
 
 @cache

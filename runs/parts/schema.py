@@ -79,7 +79,8 @@ def _table_keys(table: str, section: type[Section]) -> list[Key]:
         for kind in (kind for kind, selector in SELECTORS.items() if selector == name):
             annotation = Annotated[str, BeforeValidator(partial(_part_name, kind))]
         needs = (Needs("delivery.blocks"),) if name == "delivery.load" else ()
-        keys.append(Key(name, annotation, info.default, needs, vector=name == "network.demands"))
+        beside = "delivery.streams" if name == "delivery.precoder" else None
+        keys.append(Key(name, annotation, info.default, needs, beside, vector=name == "network.demands"))
     return keys
 
 

@@ -6,6 +6,7 @@ POINTS = 10_000
 DROPS = 10_000  # of a cell
 ALL_DROPS = 100_000  # of all points of a run
 USERS = 1024
+ANTENNAS = 128  # and streams for each cache content
 CACHES = 64  # different contents: ranks of subsets fit in 63 bits
 ARRAY_QUEUES = 100_000  # the cells of a placement delivery array that hold a number
 BLOCK_LENGTH = 1_000_000

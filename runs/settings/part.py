@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     from runs.settings.point import Point
 
-Kind = Literal["channel", "scheduler", "scheme", "rate", "code", "placement"]
+Kind = Literal["channel", "scheduler", "scheme", "rate", "code", "placement", "precoder"]
 
 # The key that names the part of each kind. A rate rule is also chosen by giving its first key.
 SELECTORS: dict[Kind, str] = {
@@ -18,6 +18,7 @@ SELECTORS: dict[Kind, str] = {
     "code": "code.family",
     "rate": "rate.rule",
     "placement": "network.placement",
+    "precoder": "delivery.precoder",
 }
 
 
@@ -57,7 +58,7 @@ def _nothing(*_: Any) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A placement, channel, scheduler, scheme, rate rule or code. `runs.parts` describes each `build`.
+    """A placement, channel, scheduler, scheme, precoder, rate rule or code. `runs.parts` describes each `build`.
 
     The coordinator reads parts too, so whatever needs numba is imported inside `build`.
     """

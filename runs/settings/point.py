@@ -14,6 +14,9 @@ from runs.settings.drops import DROPS, Drop, cell_keys
 from runs.settings.part import Kind, Part
 from runs.settings.values import Attachment, one_of, plain, real, several, whole
 
+# Released points have no such keys. A point with the default leaves them out, and so keeps its hash.
+DEFAULT_PARTS = {"network.placement": "centralised", "delivery.precoder": "zero-forcing"}
+
 
 class Section(BaseModel):
     """A table of keys. The keys of parts are its extra fields."""
@@ -30,7 +33,7 @@ class Network(Section):
 
     users: Annotated[int, whole(1, limits.USERS)] = 3
     files: Annotated[int, whole(1, 10**9)] = 3
-    placement: str = "centralised"
+    placement: str = DEFAULT_PARTS["network.placement"]
     demands: Annotated[tuple[Annotated[int, whole(1, 10**9)], ...], several(limits.USERS)] | None = None
     file_bits: Annotated[int, whole(1, 10**12)] | None = None
 
@@ -46,6 +49,7 @@ class Delivery(Section):
 
     scheme: str = "state-adaptive"
     scheduling: str = "opportunistic"
+    precoder: str = DEFAULT_PARTS["delivery.precoder"]
     blocks: Annotated[int, whole(1, limits.BLOCKS)] | None = None
     load: Annotated[float, real(0, 10, above=True)] = 0.95
     trial_blocks: Annotated[int, whole(1, limits.BLOCKS)] | None = None
@@ -189,7 +193,7 @@ class Point(Section):
             return tiers
         # Without XOR, all that a cache lacks is one subfile.
         users = self.network.users
-        alone = SetGrouping(users, 0, None if users <= limits.CACHES else 1)
+        alone = SetGrouping(users, 0, 1 if users > limits.CACHES or self.delivery.streams else None)
         if self.network.memory_per_file is not None or len(tiers) == 1:
             return [tier._replace(placement=alone, random=False) for tier in tiers]
         cached = Fraction(sum(tier.share * tier.cached for tier in tiers))

@@ -44,6 +44,8 @@ def why_no_theory(point: "Point") -> str | None:
     >>> why_no_theory(load_experiment({"channel": {"mean_gains": [1, 0.5]}}).points[0])
     'the theory assumes symmetric users, and channel.mean_gains differ'
     """
+    if point.channel.antennas or point.delivery.streams:
+        return "with beams, the theory covers zero-forcing on Rayleigh fading that the transmitter knows"
     if (
         point.network.caches
         or point.network.placement != "centralised"

@@ -146,6 +146,8 @@ def _settings(files: int, users: int | None, t: int | None, overrides: reader.Ov
     values = point.values
     if any(part.kind == "channel" for part in point.own):  # it is drawn in runs of this many blocks
         settings = {"delivery.trial_blocks": 1024} | settings
+    if "channel.antennas" in changes and point.channel.antennas and not point.part("channel").own:
+        raise InputError("deliver does not take channel.antennas: its baselines send one stream")
     if "channel.sampling" in values:
         raise InputError("deliver does not take channel.sampling")
     if "rate.file_rate" in values:

@@ -1,7 +1,7 @@
 """A channel model as the link sees it: from a block's draws to its users' quality and to slots."""
 
 from dataclasses import replace
-from typing import Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
 
@@ -12,12 +12,20 @@ from phy.slots import GaussianSlots, Slots
 from runs.link.draws import Draws
 from runs.link.rare.states import RareStates
 
+if TYPE_CHECKING:
+    from runs.link.antennas.air import Air
+
 
 class Channel(Protocol):
     """A state-dependent broadcast channel, with the transmitter's choice of input for each state.
 
-    Only `states` and `realised` may depend on what the transmitter does not know.
+    Only `states`, `realised` and `air` may depend on what the transmitter does not know.
     """
+
+    @property
+    def antennas(self) -> int:
+        """Of the transmitter."""
+        return 1
 
     @property
     def steady(self) -> bool:
@@ -61,6 +69,10 @@ class Channel(Protocol):
     ) -> tuple[Slots | None, Slots | None]:
         """The true channels of these `slots`, and the receivers' estimates. None means no difference."""
         ...
+
+    def air(self, draws: Draws, allocation: Allocation, slots: Slots) -> "Air | None":
+        """How these `slots` are added, where a block's slots are streams that are sent at once."""
+        return None
 
 
 def transmitting(slots: Slots) -> Ints:

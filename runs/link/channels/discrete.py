@@ -9,11 +9,12 @@ from _cachelink.arrays import Floats, Ints
 from caching.scheduling import Allocation
 from phy.discrete import DiscreteChannel, optimal_input
 from phy.slots import DiscreteSlots, Slots
+from runs.link.channels.channel import Channel
 from runs.link.draws import Draws
 from runs.link.rare.states import RareStates, Strata
 
 
-class Discrete:
+class Discrete(Channel):
     """A finite-alphabet channel. The input law is `uniform`, or the best for the group or its `weakest`."""
 
     steady = explained = True

@@ -162,6 +162,12 @@ class Measured:
         return not self.law.joint
 
     def states(self, draws: Draws) -> States:
+        chosen = self.cells(draws)
+        gains = self.law.sample[chosen]
+        return States(gains, draws.phases if self.turns is None else self.turns[chosen], gains)
+
+    def cells(self, draws: Draws) -> tuple[Ints, Ints]:
+        """The row and column of each user in each block, which broadcast to [B, K]."""
         count, users = self.law.sample.shape
         starts = 1 if self.law.joint else users
         if draws.surveyed:
@@ -169,9 +175,7 @@ class Measured:
         else:
             first = (uniforms(draws.trials, Purpose.FIRST_ROW, starts) * count).astype(np.int64)
             rows = (first[:, None] + draws.blocks[:, None]).reshape(-1, starts)
-        chosen = rows % count, np.arange(users)
-        gains = self.law.sample[chosen]
-        return States(gains, draws.phases if self.turns is None else self.turns[chosen], gains)
+        return rows % count, np.arange(users)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from phy.feedback import Feedback, KnownGains
 from phy.pilots import estimate
 from phy.power import powers_at, water_level
 from phy.slots import GaussianSlots, Slots, gaussian_slots
+from runs.link.channels.channel import Channel
 from runs.link.channels.fading import FadingProcess, States
 from runs.link.channels.margin import Margin
 from runs.link.draws import Draws, Purpose, normals
@@ -19,7 +20,7 @@ from runs.link.rare.states import DeepFades, NoRareStates, RareStates
 
 
 @dataclass(frozen=True)
-class Gaussian:
+class Gaussian(Channel):
     """Y = hX + Z. Water-filling looks at the `weakest` served gain, or else at the whole group.
 
     Without `feedback` the transmitter knows every gain, and without `pilots` each receiver knows its h.

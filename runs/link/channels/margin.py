@@ -28,29 +28,37 @@ class Margin:
     """Design SNRs for one code and target. Without a `code`, words are long enough to hide the noise."""
 
     def __init__(self, code: RateModel | None, target: float, feedback: Feedback | None, pilots: int) -> None:
-        self._code, self._levels, self._feedback, self._pilots = code, Levels(target), feedback, pilots
+        self._code, self.levels, self._feedback, self._pilots = code, Levels(target), feedback, pilots
         self._of_code = lru_cache(maxsize=None)(self._code_waterfalls)
         self._of_link = lru_cache(maxsize=None)(self._link_waterfalls)
 
     def gains(self, known: KnownGains, means: Floats, uses: Ints, power: Floats, *, equal: bool) -> Floats:
         """The gains to size messages for, [S, G], in slots with power. `means` is each user's E|h|²."""
+        snr, waterfalls = known.gains * power[:, None], self._waterfalls(power[:, None] * means, uses[:, None])
+        return design_snr(snr, self._laws, known.rows, *waterfalls, self.levels, equal=equal) / power[:, None]
+
+    def under(self, laws: Floats, snr: Floats, mean_snr: Floats, uses: int) -> Floats:
+        """The design SNR of S single users, each with its own quantiles of ln(true SNR/`snr`), [S, levels]."""
+        rows, waterfalls = np.arange(len(snr), dtype=np.float64), self._waterfalls(mean_snr, np.array(uses))
+        return design_snr(snr[:, None], laws, rows, *waterfalls, self.levels, equal=False)[:, 0]
+
+    def _waterfalls(self, mean_snr: Floats, uses: Ints) -> tuple[Floats, Ints]:
+        """Some tables of `_link_waterfalls`, and which of them each decode has."""
         # The estimate shrinks with the pilots' mean SNR. One table serves a factor of e in that.
-        strength = np.log(np.maximum(self._pilots * power[:, None] * means, np.exp(_WEAKEST_PILOTS))).round()
-        kinds, which = np.unique(uses[:, None] + 1j * strength, return_inverse=True)
-        waterfalls = np.array([self._of_link(int(kind.real), kind.imag) for kind in kinds])
-        snr, which = known.gains * power[:, None], which.reshape(means.shape)
-        design = design_snr(snr, self._laws, known.rows, waterfalls, which, self._levels, equal=equal)
-        return design / power[:, None]
+        strength = np.log(np.maximum(self._pilots * mean_snr, np.exp(_WEAKEST_PILOTS))).round()
+        kinds, which = np.unique(uses + 1j * strength, return_inverse=True)
+        tables = np.array([self._of_link(int(kind.real), kind.imag) for kind in kinds])
+        return tables, which.reshape(mean_snr.shape)
 
     @cached_property
     def _laws(self) -> Floats:
         return (
-            self._feedback.table(self._levels) if self._feedback else np.zeros((1, len(self._levels.logits)))
+            self._feedback.table(self.levels) if self._feedback else np.zeros((1, len(self.levels.logits)))
         )
 
     def _code_waterfalls(self, uses: int) -> Floats:
         """ln(SNR/design SNR) for each level of error, if the receiver knows h, [DESIGNS, levels]."""
-        levels, flat = self._levels, np.zeros((len(DESIGNS), len(self._levels.logits)))
+        levels, flat = self.levels, np.zeros((len(DESIGNS), len(self.levels.logits)))
         if self._code is None:
             return flat
         errors = [levels.target / 10, levels.target, *(p for p in _ERRORS[::-1] if p > 1.5 * levels.target)]
@@ -73,7 +81,7 @@ class Margin:
 
     def _link_waterfalls(self, uses: int, strength: float) -> Floats:
         """The same for a receiver that decodes with its estimate."""
-        waterfalls, levels = self._of_code(uses), self._levels
+        waterfalls, levels = self._of_code(uses), self.levels
         if not self._pilots:
             return waterfalls
         effective = effective_quantiles(DESIGNS, self._pilots, np.exp(strength) / self._pilots, levels)

@@ -138,7 +138,7 @@ class Tuner:
                     errors
                     * decodes
                     / np.maximum(spread, 1e-300)
-                    / (phases[0].transmitter.placement.group_size)
+                    / phases[0].transmitter.scheduler.served
                 )
                 effective = np.maximum(effective, np.minimum(alone, errors))
             if effective.sum() >= worth or spent >= most:
@@ -155,7 +155,7 @@ class Tuner:
         # The root leaves the common users enough counts, since they decide the error rate of all.
         chances = np.where(served.any(axis=0), np.sqrt(shares[served.any(axis=0)].min() / shares), 1)
         accepted = (served * chances).max(axis=1).mean()
-        thinned = served.sum(axis=1).max() <= phases[0].transmitter.placement.group_size
+        thinned = served.sum(axis=1).max() <= phases[0].transmitter.scheduler.served
         thinned &= accepted < 0.7 * served.any(axis=1).mean()
         self._drawn += 1
         keys = trial_keys(

@@ -10,9 +10,12 @@ from runs.settings.values import choice, real, several, shown, whole
 
 if TYPE_CHECKING:
     from phy.fading import FadingLaw, RayleighFading, RicianFading
+    from phy.feedback import Feedback
     from phy.pilots import Complex
+    from runs.link.antennas.vectors import VectorFading
     from runs.link.channels.channel import Channel
     from runs.link.channels.fading import FadingProcess
+    from runs.link.channels.gaussian import Gaussian
     from runs.link.draws import Draws
     from runs.settings.point import Point
 
@@ -28,6 +31,7 @@ KEYS = (
     Key("channel.feedback_bits", Annotated[int, whole(0, 32)]),
     Key("channel.pilots", Annotated[int, whole(0, limits.BLOCK_LENGTH)]),
     Key("channel.correlation", Annotated[float, real(0, 1)]),
+    Key("channel.antennas", Annotated[int, whole(1, limits.ANTENNAS)]),
     *drops.KEYS,
 )
 MEAN_GAINS = Key(
@@ -49,6 +53,8 @@ def fill(values: dict[str, Any]) -> None:
             raise InputError(f"{key} = {shown(values[key])} needs one gain for each of {users} users")
     if values["channel.mean_gains"] == (1.0,) * users:
         values["channel.mean_gains"] = None
+    if values["channel.antennas"] == 1:
+        values["channel.antennas"] = None
 
 
 def mean_gains(point: "Point") -> tuple[float, ...]:
@@ -59,6 +65,7 @@ def mean_gains(point: "Point") -> tuple[float, ...]:
 def check(point: "Point", scatter: float | None = None) -> None:
     """Refuse what has no model. `scatter` is the Gaussian share of the power, if h has one."""
     channel = point.channel
+    _check_beams(point)
     if (channel.pilots or 0) >= channel.block_length:
         raise InputError(
             f"channel.pilots = {channel.pilots} leaves nothing of "
@@ -75,6 +82,31 @@ def check(point: "Point", scatter: float | None = None) -> None:
             f"channel.csit_error = {channel.csit_error:g} exceeds the scattered share of the power, which is "
             f"1/(1 + channel.k_factor) = {scatter:.4g} (k_factor is linear); the line of sight is "
             "always known"
+        )
+
+
+def _check_beams(point: "Point") -> None:
+    channel, delivery = point.channel, point.delivery
+    if not (channel.antennas or delivery.streams):
+        return
+    named = f"channel.antennas = {channel.antennas}" if channel.antennas else f"delivery.scheme = {delivery.scheme}"
+    if channel.antennas and channel.model in ("static", "nakagami"):
+        raise InputError(
+            f"{named} does not go with channel.model = {channel.model}, which has no law for the vector h; "
+            "choose rayleigh, rician or measured"
+        )
+    if channel.feedback_bits is not None:
+        raise InputError(
+            f"{named} does not go with channel.feedback_bits, which tells a gain and no direction; "
+            "channel.csit_error models imperfect knowledge"
+        )
+    if delivery.scheduling == "threshold" and delivery.threshold is None:
+        raise InputError(f"delivery.scheduling = threshold needs delivery.threshold, on the norm, with {named}")
+    width = max(channel.antennas or 1, delivery.streams or 1)
+    if point.blocks_per_trial * point.network.users * width > limits.TRIAL_SLOTS:
+        raise InputError(
+            f"{point.trial_key} = {point.blocks_per_trial:,} is too many: blocks × users × the larger of "
+            f"channel.antennas and delivery.streams must be at most {limits.TRIAL_SLOTS:,}"
         )
 
 
@@ -111,13 +143,38 @@ def notice(point: "Point") -> str | None:
 
 def channel(point: "Point", fading: "FadingProcess", weakest: bool, **traits: bool) -> "Channel":
     """The point's channel on a fading process. `traits` are `by_quantile` and `steady` of `Gaussian`."""
+    from runs.link.antennas.vectors import VectorFading
+    from runs.theory.limits import feedback
+
+    if point.delivery.streams:
+        return with_beams(point, VectorFading.of_one(fading), weakest, steady=traits.get("steady", False))
+    return _scalar(point, fading, feedback(point, fading.law), weakest, **traits)
+
+
+def with_beams(point: "Point", fading: "VectorFading", weakest: bool, *, steady: bool = False) -> "Channel":
+    """The point's channel on a process of vectors: with streams, or else with one beam."""
+    from phy.fading import RayleighFading
+    from phy.feedback import Feedback
+    from runs.link.antennas.beam import OneBeam, ThroughBeam
+    from runs.link.antennas.streams import Streams
+
+    law = RayleighFading(tuple((fading.antennas * fading.mean_gains).tolist()))
+    told = Feedback(law, fading.residual, None) if fading.error else None
+    one = _scalar(point, ThroughBeam(law), told, weakest, by_quantile=False, steady=steady)
+    if not point.delivery.streams:
+        return OneBeam(fading, one)
+    precoder = point.part("precoder").build(point)
+    return Streams(fading, precoder, one.block_length, one.power, one.waterfilling, one.pilots, one.margin, steady)
+
+
+def _scalar(
+    point: "Point", fading: "FadingProcess", told: "Feedback | None", weakest: bool, **traits: bool
+) -> "Gaussian":
     from runs.link.channels.gaussian import Gaussian
     from runs.link.channels.margin import Margin
     from runs.link.codes import rate_model
-    from runs.theory.limits import feedback
 
-    keys, told, margin = point.channel, feedback(point, fading.law), None
-    pilots = keys.pilots or 0
+    keys, pilots, margin = point.channel, point.channel.pilots or 0, None
     spans = point.part("scheme").build(point).window(point.blocks_per_trial) > 1
     if point.rate.target_bler and (told or pilots):
         code = None if spans else rate_model(point.part("code").build(point))
@@ -137,9 +194,16 @@ def independent(point: "Point", law: "FadingLaw", weakest: bool, *, steady: bool
 
 def scattered(point: "Point", law: "RayleighFading | RicianFading", weakest: bool) -> "Channel":
     """The same for a law with Gaussian scatter, which may be correlated in time and partly unknown."""
+    import numpy as np
+
+    from runs.link.antennas.vectors import Scatter, VectorFading
     from runs.link.channels.fading import GaussMarkov
 
     correlation, error = point.channel.correlation or 0.0, point.channel.csit_error or 0.0
+    if point.channel.antennas or point.delivery.streams:
+        antennas, means = point.channel.antennas or 1, np.array(law.mean_gains)
+        scatter = Scatter(antennas, means, point.channel.k_factor or 0.0, correlation, error)
+        return with_beams(point, VectorFading(scatter, antennas, means, error, exchangeable=True), weakest)
     if not (correlation or error):
         return independent(point, law, weakest)
     by_quantile = not correlation or point.blocks_per_trial == 1
@@ -149,10 +213,17 @@ def scattered(point: "Point", law: "RayleighFading | RicianFading", weakest: boo
 def sampled(
     point: "Point", fading: Callable[["Draws"], "Complex"], sample: "Complex", weakest: bool
 ) -> "Channel":
-    """The point's channel on any function from draws to h, [B, K]. A `sample` of h, [N, K], gives its law."""
+    """The point's channel on any function from draws to h, [B, K]. A `sample` of h, [N, K], gives its law.
+
+    With several antennas, both have them as a third axis.
+    """
     from phy.fading import EmpiricalFading
+    from runs.link.antennas.vectors import VectorFading
     from runs.link.channels.fading import Sampled
 
+    if sample.ndim == 3:
+        means = (sample.real**2 + sample.imag**2).mean(axis=(0, 2), dtype=float)
+        return with_beams(point, VectorFading.known(fading, sample.shape[2], means, exchangeable=False), weakest)
     return channel(
         point, Sampled(fading, EmpiricalFading(sample.real**2 + sample.imag**2)), weakest, by_quantile=False
     )

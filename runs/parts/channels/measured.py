@@ -31,7 +31,7 @@ _FEW_ROWS = 32  # so few states recur
 _MAX_GAINS = 1 << 24  # rows × users
 _KEPT_BYTES = 64 << 20  # of the files and laws of earlier points, beside those of the present one
 
-_laws: dict[tuple[Any, ...], tuple[int, tuple["EmpiricalFading", Floats | None]]] = {}  # with their bytes
+_laws: dict[tuple[Any, ...], tuple[int, tuple["EmpiricalFading", NDArray[Any] | None]]] = {}  # with their bytes
 
 
 class _Found(NamedTuple):
@@ -83,8 +83,11 @@ def _found(values: Mapping[str, Any], users: int | None) -> _Found:
     return _summary(values["channel.file"].data, values["channel.file"].name, _keys(values), users)
 
 
-def _recorded(point: "Point") -> tuple["EmpiricalFading", Floats | None]:
-    """The law of the gains, scaled to `channel.mean_gains`, and the phases if the file has any."""
+def _recorded(point: "Point") -> tuple["EmpiricalFading", NDArray[Any] | None]:
+    """The law of the gains, scaled to `channel.mean_gains`, and the phases if the file has any.
+
+    With antennas, the gains are their means, and the scaled h, [rows, users, antennas], stands for the phases.
+    """
     from phy.fading import EmpiricalFading
 
     file, keys, users = point.channel.file, _keys(point.values), point.network.users
@@ -95,9 +98,15 @@ def _recorded(point: "Point") -> tuple["EmpiricalFading", Floats | None]:
             forget_points()  # since their links hold the laws too
         channel = read_channel(file.data, file.name, keys, users).channel
         shape, gains = (len(channel), users), _gains(channel)
+        turns = None
+        if channel.ndim == 3:
+            gains = gains.mean(axis=2)
+            scales = np.sqrt(means / gains.mean(axis=0))[:, None] if means else 1.0
+            turns = np.broadcast_to((channel * scales).astype(np.complex64), (*shape, channel.shape[2]))
+        elif channel.dtype.kind == "c":
+            turns = np.broadcast_to(np.angle(channel) / (2 * np.pi), shape)
         gains = np.broadcast_to(gains / gains.mean(axis=0) * means if means else gains, shape)
-        turns = np.broadcast_to(np.angle(channel) / (2 * np.pi), shape) if channel.dtype.kind == "c" else None
-        size = len(file.data) + 3 * gains.nbytes  # with the phases and the sorted gains
+        size = len(file.data) + (2 + (keys.antennas or 1)) * gains.nbytes  # with the phases and sorted gains
         law = _laws[file, keys, users, means] = (
             size,
             (EmpiricalFading(gains, joint=channel.shape[1] > 1), turns),
@@ -127,10 +136,9 @@ def _fill(values: dict[str, Any]) -> None:
 def _check(point: "Point") -> None:
     users, where = point.network.users, f"channel.file: {point.channel.file.name}"
     found = _found(point.values, users)
-    if found.rows * users > _MAX_GAINS:
-        raise InputError(
-            f"{where}: rows × network.users must be at most {_MAX_GAINS:,}, not {found.rows * users:,}"
-        )
+    if (size := found.rows * users * (point.channel.antennas or 1)) > _MAX_GAINS:
+        factors = "rows × network.users" + " × channel.antennas" * bool(point.channel.antennas)
+        raise InputError(f"{where}: {factors} must be at most {_MAX_GAINS:,}, not {size:,}")
     for user, mean in enumerate(found.mean_gains, 1):
         scalable = 0 < mean < np.inf
         if not (scalable if point.channel.mean_gains else 1 / gaussian.LARGEST <= mean <= gaussian.LARGEST):
@@ -169,10 +177,17 @@ def _column(value: Any) -> str | int:
 
 
 def _build(point: "Point", weakest: bool) -> "Channel":
+    from runs.link.antennas.vectors import VectorFading
     from runs.link.channels.fading import Measured
 
     law, turns = _recorded(point)
     steady = len(law.sample) <= _FEW_ROWS
+    if point.channel.antennas and (vectors := turns) is not None:
+        rows = Measured(law, None)
+        fading = VectorFading.known(
+            lambda draws: vectors[rows.cells(draws)], vectors.shape[2], law.mean_gains, exchangeable=not law.joint
+        )
+        return gaussian.with_beams(point, fading, weakest, steady=steady)
     return gaussian.channel(point, Measured(law, turns), weakest, by_quantile=False, steady=steady)
 
 

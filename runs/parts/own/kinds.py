@@ -1,6 +1,6 @@
 """Each kind of user's part as a part of the registry. Its adapter needs numba, so only `build` imports it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -19,24 +19,38 @@ _TRIAL_BLOCKS = 1000  # of a scheduler with memory
 _COST = 256  # a decoder in plain Python is at least this much slower than the built-in ones
 # A user's channel makes its own correlation, and perhaps its own cell. Its options may take those names.
 _CORRELATION = next(key for key in gaussian.KEYS if key.name == "channel.correlation")
-_SHARED = (_CORRELATION, *drops.KEYS)
+_ANTENNAS = next(key for key in gaussian.KEYS if key.name == "channel.antennas")
+_SHARED = (_CORRELATION, _ANTENNAS, *drops.KEYS)
 _CHANNEL_KEYS = (*(key for key in gaussian.KEYS if key not in _SHARED), gaussian.MEAN_GAINS)
 
 
 def _channel(own: Own) -> Part:
-    def check(point: Point) -> None:
-        if any(option.key == _CORRELATION.name for option in own.options):
-            point = point.changed(_CORRELATION.name, None)
+    options = {option.key for option in own.options}
+
+    def fill(values: dict[str, Any]) -> None:
+        given = values[_ANTENNAS.name]
+        gaussian.fill(values)
+        if _ANTENNAS.name in options:
+            values[_ANTENNAS.name] = given
+
+    def check(point: Point, hidden: Collection[str] = (_CORRELATION.name, _ANTENNAS.name)) -> None:
+        for key in options.intersection(hidden):
+            point = point.changed(key, None)
         gaussian.check_sampled(point)
 
     def build(point: Point, weakest: bool) -> Any:
         from runs.parts.own.channel import own_fading
 
-        return gaussian.sampled(point, *own_fading(own, point), weakest)
+        # With an option `antennas`, a channel may also combine them itself. Only its result tells.
+        fading, sample = own_fading(own, point)
+        point = point if sample.ndim == 3 else point.changed(_ANTENNAS.name, None)
+        check(point, [_CORRELATION.name])
+        point.part("precoder").check(point)
+        return gaussian.sampled(point, fading, sample, weakest)
 
     version = f"1.{rayleigh.PARTS[0].version}"  # they share the power control and the pilots
     keys, draws = (*_CHANNEL_KEYS, *_SHARED), "drop_rng" in own.asked
-    return Part("channel", own.name, build, keys, gaussian.fill, check, version, draws_drops=draws)
+    return Part("channel", own.name, build, keys, fill, check, version, draws_drops=draws)
 
 
 def _scheduler(own: Own) -> Part:
@@ -70,6 +84,15 @@ def _rate(own: Own) -> Part:
         return OwnRule(own, own.function(own.arguments(point)))
 
     return Part("rate", own.name, build, check=check, summary="your own rule sizes each message")
+
+
+def _precoder(own: Own) -> Part:
+    def build(point: Point) -> Any:
+        from runs.parts.own.precoder import OwnPrecoder
+
+        return OwnPrecoder(own, point)
+
+    return Part("precoder", own.name, build)
 
 
 def _code(own: Own) -> Part:
@@ -108,9 +131,10 @@ class Form(NamedTuple):
 
 FORMS: dict[Kind, Form] = {
     "code": Form(_code, (), keys=ldpc.MODEM_KEYS),
-    "channel": Form(_channel, ("rng", "blocks", "users"), ("settings", "drop_rng"), _CHANNEL_KEYS),
+    "channel": Form(_channel, ("rng", "blocks", "users"), ("settings", "drop_rng", "antennas"), _CHANNEL_KEYS),
     "scheduler": Form(_scheduler, ("gains", "size"), ("settings", "rng")),
     "rate": Form(_rate, ("snr", "uses")),
+    "precoder": Form(_precoder, ("channels",), ("settings", "power")),
 }
 
 

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 def _epsilon(point: "Point", sizing: "Sizing") -> rates.RateRule:
     lacking = float(point.network.users * (1 - sizing.tier.cached))  # K − t in the paper
-    return rates.Backoff(point.rate.epsilon * lacking / sizing.tier.placement.group_size)
+    served = sizing.tier.placement.group_size * (point.delivery.streams or 1)
+    return rates.Backoff(point.rate.epsilon * lacking / served)
 
 
 PARTS = (

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from runs.parts.schedulers.opportunistic import following
 from runs.settings.part import Part
 
 if TYPE_CHECKING:
@@ -13,9 +14,8 @@ if TYPE_CHECKING:
 
 def _build(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":
     from caching.scheduling import Random
-    from runs.link.schedulers import Scheduler
 
-    return Scheduler(Random(placement, point.channel.block_length))
+    return following(point, Random(placement, point.channel.block_length))
 
 
 PARTS = (Part("scheduler", "random", _build),)

@@ -37,7 +37,9 @@ def resolve(given: dict[str, Any]) -> Point:
     }
     listed = {f"{table}.{key}": value for table, section in sections.items() for key, value in section}
     active = {key: value for key, value in listed.items() if value is not None and applies(key, listed)}
-    active = {key: value for key, value in active.items() if key not in DEFAULT_PARTS or value != DEFAULT_PARTS[key]}
+    active = {
+        key: value for key, value in active.items() if key not in DEFAULT_PARTS or value != DEFAULT_PARTS[key]
+    }
     if "network.file_bits" in active:
         active.pop("delivery.load", None)
     point = Point.model_construct(**sections, values=active, parts=tuple(used))

@@ -62,7 +62,9 @@ def carry(
     symbols = codebooks.encode(sent)
     for position, output in enumerate(listen(plan, symbols)):
         if plan.air:  # the block has other streams
-            output = cancel(output, plan.air.known(), plan.requests, caches, Encoder(codebooks, sent, symbols))
+            output = cancel(
+                output, plan.air.known(), plan.requests, caches, Encoder(codebooks, sent, symbols)
+            )
         known, decoded = receive(codebooks, plan.requests, position, caches, output, framing)
         yield Reception(position, output, known, decoded, codebooks, sent, symbols)
 

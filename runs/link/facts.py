@@ -60,7 +60,9 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
 def gaussian_interference(method: str, phases: list[Phase]) -> list[str]:
     """The caveat of a computed error where a block has several streams."""
     several = method == "ensemble" and any(phase.transmitter.scheduler.streams > 1 for phase in phases)
-    return ["the computed error takes what cancelling leaves of the other streams as Gaussian noise"] * several
+    return [
+        "the computed error takes what cancelling leaves of the other streams as Gaussian noise"
+    ] * several
 
 
 def _silence(point: Point, trials: int) -> str:

@@ -80,7 +80,9 @@ def computed(code: Ensemble, plan: Plan) -> Outcome:
     """The probabilities that the plan's decodes fail, given their states."""
     frames, slots = plan.frames, plan.frames.slots
     if plan.air:  # the interference is taken as Gaussian noise of its true power
-        frames = replace(frames, estimates=plan.air.scalar(slots, true_noise=True)[1] if plan.air.pilots else None)
+        frames = replace(
+            frames, estimates=plan.air.scalar(slots, true_noise=True)[1] if plan.air.pilots else None
+        )
     errors = code.error_probability(frames, plan.noise_keys()[frames.first_slot[:-1]], plan.realised)
     # A wrong decision is uniform over the other 2^m − 1 messages.
     wrong_bits = frames.bits / 2 / -np.expm1(-np.log(2) * np.maximum(frames.bits, 1))

@@ -23,7 +23,9 @@ from runs.link.plan import Outcome, Plan
 class ReplayedCodeword:
     """Every stage of one codeword. Arrays have a leading axis of one frame; users count from 0."""
 
-    states: Floats  # [K] |h|² (‖h‖² with antennas) of all users in the first block, or a discrete channel's state
+    states: (
+        Floats  # [K] |h|² (‖h‖² with antennas) of all users in the first block, or a discrete channel's state
+    )
     plan: Plan
     subfiles: list[str]  # the name of each message's subfile
     receptions: list[Reception]  # one for each served user
@@ -57,7 +59,9 @@ def replay_block(link: Link, seed: int, batch: int, trial: int, block: int) -> l
     return found
 
 
-def _alone(code: Code, plan: Plan, library: Library | EndlessLibrary) -> Iterator[tuple[Plan, list[Reception]]]:
+def _alone(
+    code: Code, plan: Plan, library: Library | EndlessLibrary
+) -> Iterator[tuple[Plan, list[Reception]]]:
     """Each codeword of one block with its receptions. Streams are carried together, and then told apart."""
     caches, words = fill_caches(library), [plan.take(np.array([frame])) for frame in range(len(plan))]
     if not plan.air:
@@ -68,7 +72,8 @@ def _alone(code: Code, plan: Plan, library: Library | EndlessLibrary) -> Iterato
         rows, bits = slice(frame, frame + 1), slice(one.requests.lengths.max())
         output, symbols = (each.reshape(len(plan), -1)[frame] for each in (all_.output, all_.symbols))
         known, sent = (
-            Messages(each.parts[rows, :, bits], each.xor[rows, bits]) for each in (all_.side_information, all_.sent)
+            Messages(each.parts[rows, :, bits], each.xor[rows, bits])
+            for each in (all_.side_information, all_.sent)
         )
         decoded = Decoded(all_.decoded.bits[rows, bits], all_.decoded.iterations[rows])
         yield one, [Reception(0, output, known, decoded, code.codebooks(one.frames), sent, symbols)]

@@ -31,6 +31,12 @@ _FILES = {
     "gains.csv": b"0.2,1,3\n2,0.7,1\n1,1.5,0.1\n",
 }
 _ENSEMBLE = "code.family=random code.decoder=ensemble"
+# BLAS rounds differently on each processor, which a search of few words does not notice.
+_BEAMS = (
+    "channel.antennas=2 channel.power_control=constant channel.block_length=4 code.family=random "
+    "code.decoder=search rate.bits=6"
+)
+_STREAMS = "delivery.scheme=vector network.users=6 network.caches=3 network.t=1 delivery.streams=2"
 
 # Each has errors, so that a change of the decoder shows.
 LINKS = (
@@ -48,6 +54,10 @@ LINKS = (
     f"{_ENSEMBLE} rate.target_bler=0.1",
     f"{_ENSEMBLE} rate.epsilon=2 network.memory_per_file=1",
     f"{_ENSEMBLE} rate.fraction=0.8 delivery.scheme=ergodic delivery.span=4 channel.correlation=0.9",
+    f"{_BEAMS} delivery.scheme=blockwise channel.csit_error=0.2",
+    f"{_BEAMS} {_STREAMS} channel.pilots=4 channel.block_length=8 channel.csit_error=0.1",
+    f"{_BEAMS} {_STREAMS} delivery.precoder=matched delivery.scheduling=random",
+    f"{_BEAMS} delivery.scheme=unicast delivery.streams=3 delivery.precoder=regularised",
 )
 # The keys without which a part does not run. Each part that no line above uses gets a line of its own.
 _NEEDED = {

@@ -19,9 +19,14 @@ from runs.link.link import build_link
 SEEDS = range(*map(int, os.environ.get("CACHELINK_COMBINATIONS", "0:8").split(":")))
 
 
-def drifting(rng, blocks, users):
-    steps = rng.standard_normal((blocks, users, 2)) @ [1, 1j]
-    return (steps + 0.3 * steps[0]) * np.linspace(0.8, 0.5, users)
+def drifting(rng, blocks, users, antennas=None):
+    steps = rng.standard_normal((blocks, users, antennas or 1, 2)) @ [1, 1j]
+    fading = (steps + 0.3 * steps[0]) * np.linspace(0.8, 0.5, users)[:, None]
+    return fading if (antennas or 1) > 1 else fading[..., 0]
+
+
+def phases(channels):
+    return np.exp(-1j * np.angle(channels.T))
 
 
 class Oldest:
@@ -56,6 +61,7 @@ OWN = [
     ("scheduler", "oldest", Oldest),
     ("scheduler", "lottery", lottery),
     ("rate", "gap", gap),
+    ("precoder", "phases", phases),
     ("code", "repetition", Repetition),
 ]
 
@@ -71,7 +77,8 @@ def draw(seed):
     """One experiment. Parts come from the registry, so a new one is drawn without a change here."""
     chance = random.Random(seed)
     pick, users = chance.choice, chance.choice([2, 3, 3, 4])
-    keys = {key: pick(sorted(parts.named(kind))) for kind, key in parts.SELECTORS.items() if kind != "rate"}
+    kinds = [kind for kind in parts.SELECTORS if kind not in ("rate", "precoder")]
+    keys = {parts.SELECTORS[kind]: pick(sorted(parts.named(kind))) for kind in kinds}
     keys["network.placement"] = pick(["centralised"] * 3 + sorted(parts.named("placement")))
     keys |= {"network.users": users, "channel.block_length": pick([12, 32, 50]), "output.trace": True}
 
@@ -122,6 +129,9 @@ def draw(seed):
                 "channel.drops": 2,
             }
 
+    if gaussian:
+        keys |= _beams(random.Random(f"beams {seed}"), keys)
+
     family = keys["code.family"]
     if family == "random":
         maybe(1, "code.decoder", "search", "ensemble", "ensemble")
@@ -138,6 +148,29 @@ def draw(seed):
     rules |= {"bits_per_use": 0.4, "file_rate": 0.3}
     rule = pick(sorted(parts.named("rate")))
     return keys | ({f"rate.{rule}": rules[rule]} if rule in rules else {"rate.rule": rule})
+
+
+def _beams(chance, keys):
+    """Antennas and streams, mostly with what they go with."""
+    pick, users, found = chance.choice, keys["network.users"], {}
+    streams = keys["delivery.scheme"] == "vector" or (keys["delivery.scheme"] == "unicast" and pick([0, 1]))
+    if chance.random() < (0.8 if streams else 0.3):
+        found["channel.antennas"] = antennas = pick([2, 3, 5])
+        if keys["channel.model"] == "measured":
+            found["channel.file"] = drifting(np.random.default_rng(1), 300, users, antennas)
+            keys.pop("channel.columns", None)
+    if streams:
+        most = users if keys["delivery.scheme"] == "unicast" else users // keys.get("network.caches", users)
+        found |= {
+            "delivery.streams": pick([1, most, most]),
+            "delivery.precoder": pick(sorted(parts.named("precoder"))),
+        }
+        if chance.random() < 0.9:
+            found["delivery.scheduling"] = pick(["random", "opportunistic", "fair"])
+            keys.pop("delivery.threshold", None)
+    if found and chance.random() < 0.8:
+        keys.pop("channel.feedback_bits", None)
+    return found
 
 
 @pytest.fixture(autouse=True)

@@ -76,7 +76,9 @@ class Air:
         estimates = estimate(gains, energy, priors, errors).astype(np.complex64, copy=False)  # type: ignore[arg-type]
         leaked = ((_squared(gains + errors / np.sqrt(energy)) - 1 / energy) * (beside & sent)).sum(axis=2)
         left = (priors / (1 + energy * priors) * other).sum(axis=2, dtype=np.float64)
-        return Known(self.places, self.each, estimates[:, own], estimates * other, 1 + left + np.maximum(leaked, 0))
+        return Known(
+            self.places, self.each, estimates[:, own], estimates * other, 1 + left + np.maximum(leaked, 0)
+        )
 
     def scalar(self, slots: Slots, *, true_noise: bool = False) -> tuple[GaussianSlots, GaussianSlots]:
         """Each stream's channel after cancelling, at unit noise: as it is, and as its receiver takes it.
@@ -86,7 +88,9 @@ class Air:
         """
         assert isinstance(slots, GaussianSlots)
         true, assumed = (
-            gaussian_slots(slots.uses, (gains / np.sqrt(slots.power))[:, None], slots.power, slots.pilot_share)
+            gaussian_slots(
+                slots.uses, (gains / np.sqrt(slots.power))[:, None], slots.power, slots.pilot_share
+            )
             for gains in map(np.concatenate, zip(*self._scalars(true_noise), strict=True))
         )
         return true, assumed

@@ -66,7 +66,9 @@ class Streams(ByNorm, Channel):
         sinr = steered.sinr
         if self.level is not None:
             powers[:] = 0
-            powers.put(allocation.places, powers_at(self._filled(draws, allocation), self.level, allocation.weights))
+            powers.put(
+                allocation.places, powers_at(self._filled(draws, allocation), self.level, allocation.weights)
+            )
             sinr = self._sinr(steered, powers)
         power, uses = powers.take(allocation.places), self.block_length - self.pilots
         gains = sinr.take(allocation.places) / np.maximum(power, 1e-300)
@@ -120,7 +122,9 @@ class Streams(ByNorm, Channel):
         for some in _runs(len(powers), _STREAMS // powers[0].size):
             users = steered.served[some]
             means, residual = self.fading.mean_gains[users], self.fading.residual[users]
-            seen = expected(steered.gains[some], steered.beams[some], powers[some], means, residual, self.pilots)
+            seen = expected(
+                steered.gains[some], steered.beams[some], powers[some], means, residual, self.pilots
+            )
             sinr[some] = self._design(seen, means * powers[some]) if self.margin else seen.sinr
         return sinr
 

@@ -34,7 +34,10 @@ class Margin:
 
     def gains(self, known: KnownGains, means: Floats, uses: Ints, power: Floats, *, equal: bool) -> Floats:
         """The gains to size messages for, [S, G], in slots with power. `means` is each user's E|h|²."""
-        snr, waterfalls = known.gains * power[:, None], self._waterfalls(power[:, None] * means, uses[:, None])
+        snr, waterfalls = (
+            known.gains * power[:, None],
+            self._waterfalls(power[:, None] * means, uses[:, None]),
+        )
         return design_snr(snr, self._laws, known.rows, *waterfalls, self.levels, equal=equal) / power[:, None]
 
     def under(self, laws: Floats, snr: Floats, mean_snr: Floats, uses: int) -> Floats:
@@ -52,9 +55,7 @@ class Margin:
 
     @cached_property
     def _laws(self) -> Floats:
-        return (
-            self._feedback.table(self.levels) if self._feedback else np.zeros((1, len(self.levels.logits)))
-        )
+        return self._feedback.table(self.levels) if self._feedback else np.zeros((1, len(self.levels.logits)))
 
     def _code_waterfalls(self, uses: int) -> Floats:
         """ln(SNR/design SNR) for each level of error, if the receiver knows h, [DESIGNS, levels]."""

@@ -134,12 +134,7 @@ class Tuner:
             effective = np.divide(errors**2, squares, out=np.zeros_like(errors), where=squares > 1e-290)
             if not self._computed or len(phases[0].blocks) > phases[0].window:
                 # Many independent errors in one trial are no cluster.
-                alone = (
-                    errors
-                    * decodes
-                    / np.maximum(spread, 1e-300)
-                    / phases[0].transmitter.scheduler.served
-                )
+                alone = errors * decodes / np.maximum(spread, 1e-300) / phases[0].transmitter.scheduler.served
                 effective = np.maximum(effective, np.minimum(alone, errors))
             if effective.sum() >= worth or spent >= most:
                 break

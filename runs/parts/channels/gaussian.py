@@ -89,7 +89,11 @@ def _check_beams(point: "Point") -> None:
     channel, delivery = point.channel, point.delivery
     if not (channel.antennas or delivery.streams):
         return
-    named = f"channel.antennas = {channel.antennas}" if channel.antennas else f"delivery.scheme = {delivery.scheme}"
+    named = (
+        f"channel.antennas = {channel.antennas}"
+        if channel.antennas
+        else f"delivery.scheme = {delivery.scheme}"
+    )
     if channel.antennas and channel.model in ("static", "nakagami"):
         raise InputError(
             f"{named} does not go with channel.model = {channel.model}, which has no law for the vector h; "
@@ -101,7 +105,9 @@ def _check_beams(point: "Point") -> None:
             "channel.csit_error models imperfect knowledge"
         )
     if delivery.scheduling == "threshold" and delivery.threshold is None:
-        raise InputError(f"delivery.scheduling = threshold needs delivery.threshold, on the norm, with {named}")
+        raise InputError(
+            f"delivery.scheduling = threshold needs delivery.threshold, on the norm, with {named}"
+        )
     width = max(channel.antennas or 1, delivery.streams or 1)
     if point.blocks_per_trial * point.network.users * width > limits.TRIAL_SLOTS:
         raise InputError(
@@ -164,7 +170,9 @@ def with_beams(point: "Point", fading: "VectorFading", weakest: bool, *, steady:
     if not point.delivery.streams:
         return OneBeam(fading, one)
     precoder = point.part("precoder").build(point)
-    return Streams(fading, precoder, one.block_length, one.power, one.waterfilling, one.pilots, one.margin, steady)
+    return Streams(
+        fading, precoder, one.block_length, one.power, one.waterfilling, one.pilots, one.margin, steady
+    )
 
 
 def _scalar(
@@ -223,7 +231,9 @@ def sampled(
 
     if sample.ndim == 3:
         means = (sample.real**2 + sample.imag**2).mean(axis=(0, 2), dtype=float)
-        return with_beams(point, VectorFading.known(fading, sample.shape[2], means, exchangeable=False), weakest)
+        return with_beams(
+            point, VectorFading.known(fading, sample.shape[2], means, exchangeable=False), weakest
+        )
     return channel(
         point, Sampled(fading, EmpiricalFading(sample.real**2 + sample.imag**2)), weakest, by_quantile=False
     )

@@ -31,7 +31,9 @@ _FEW_ROWS = 32  # so few states recur
 _MAX_GAINS = 1 << 24  # rows × users
 _KEPT_BYTES = 64 << 20  # of the files and laws of earlier points, beside those of the present one
 
-_laws: dict[tuple[Any, ...], tuple[int, tuple["EmpiricalFading", NDArray[Any] | None]]] = {}  # with their bytes
+_laws: dict[
+    tuple[Any, ...], tuple[int, tuple["EmpiricalFading", NDArray[Any] | None]]
+] = {}  # with their bytes
 
 
 class _Found(NamedTuple):
@@ -185,7 +187,10 @@ def _build(point: "Point", weakest: bool) -> "Channel":
     if point.channel.antennas and (vectors := turns) is not None:
         rows = Measured(law, None)
         fading = VectorFading.known(
-            lambda draws: vectors[rows.cells(draws)], vectors.shape[2], law.mean_gains, exchangeable=not law.joint
+            lambda draws: vectors[rows.cells(draws)],
+            vectors.shape[2],
+            law.mean_gains,
+            exchangeable=not law.joint,
         )
         return gaussian.with_beams(point, fading, weakest, steady=steady)
     return gaussian.channel(point, Measured(law, turns), weakest, by_quantile=False, steady=steady)

@@ -64,8 +64,14 @@ class OwnFading:
                     self._drop.bit_generator.state = self._first_state
                 found = as_array(result := self._function(np.random.default_rng(key), *self._shape[:2]))
                 if found.shape not in (self._shape, (*self._shape, 1)):
-                    hint = f" (or set channel.antennas = {found.shape[2]})" if found.ndim == 3 > len(self._shape) else ""
-                    raise self._faults.wrong(self._function, result, f"the shape {axes} = {self._shape}{hint}")
+                    hint = (
+                        f" (or set channel.antennas = {found.shape[2]})"
+                        if found.ndim == 3 > len(self._shape)
+                        else ""
+                    )
+                    raise self._faults.wrong(
+                        self._function, result, f"the shape {axes} = {self._shape}{hint}"
+                    )
                 drawn[trial] = found.reshape(self._shape)
         if (wrong := ~(abs(drawn) <= LARGEST**0.5)).any():
             problem = f"returned h = {drawn[wrong][0]:g}, but |h|² must be a number up to {LARGEST:g}"
@@ -88,5 +94,7 @@ def own_fading(own: Own, point: Point) -> tuple[Callable[[Draws], Coefficients],
         drawn = fading.coefficients(draws)
         return drawn * (scales if drawn.ndim == 2 else scales[:, None].astype(np.float32))
 
-    blocks = _SAMPLE_BLOCKS if fading.size == shape[1] else min(_SAMPLE_BLOCKS, _SAMPLE_ENTRIES // fading.size)
+    blocks = (
+        _SAMPLE_BLOCKS if fading.size == shape[1] else min(_SAMPLE_BLOCKS, _SAMPLE_ENTRIES // fading.size)
+    )
     return coefficients, coefficients(Draws.survey(blocks, shape[1]))

@@ -131,7 +131,9 @@ class Form(NamedTuple):
 
 FORMS: dict[Kind, Form] = {
     "code": Form(_code, (), keys=ldpc.MODEM_KEYS),
-    "channel": Form(_channel, ("rng", "blocks", "users"), ("settings", "drop_rng", "antennas"), _CHANNEL_KEYS),
+    "channel": Form(
+        _channel, ("rng", "blocks", "users"), ("settings", "drop_rng", "antennas"), _CHANNEL_KEYS
+    ),
     "scheduler": Form(_scheduler, ("gains", "size"), ("settings", "rng")),
     "rate": Form(_rate, ("snr", "uses")),
     "precoder": Form(_precoder, ("channels",), ("settings", "power")),

@@ -17,7 +17,9 @@ class OwnPrecoder:
         self._own, self._arguments, self._checked = own, own.arguments(point), False
 
     def __call__(self, channels: Complex, power: float) -> Complex:
-        function = self._own.function(self._arguments | ({"power": power} if "power" in self._own.asked else {}))
+        function = self._own.function(
+            self._arguments | ({"power": power} if "power" in self._own.asked else {})
+        )
         faults, shape = self._own.faults, channels.shape[:0:-1]
 
         def designed(some: Complex) -> Complex:

@@ -47,7 +47,9 @@ def _check(point: "Point") -> None:
         raise InputError(f"{named} does not go with network.array: it needs the contents of network.caches")
     if each > (fewest := users // (contents := point.tiers[0].placement.contents)):
         shared = f" share {contents} contents (network.caches), so one has {fewest}" * (contents > 1)
-        raise InputError(f"{named} needs so many users of each cache content: network.users = {users}{shared}")
+        raise InputError(
+            f"{named} needs so many users of each cache content: network.users = {users}{shared}"
+        )
     if 0 < (channel.pilots or 0) < (most := each * max(tier.placement.group_size for tier in point.tiers)):
         raise InputError(
             f"channel.pilots = {channel.pilots} is too few for {named}: a block has {most} streams, and "

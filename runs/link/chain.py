@@ -40,7 +40,7 @@ class Reception(NamedTuple):
 
 
 def plan_blocks(trials: Trials) -> Plan | None:
-    """State → served users → beams, power → bits per user → their places in the queues. None if all is silent."""
+    """State → served users → beams, power → bits per user → places in the queues. None if all is silent."""
     transmitter, draws, blocks = trials.phase.transmitter, trials.draws, len(trials.phase.blocks)
     allocation = transmitter.scheduler.schedule(transmitter, draws, blocks, trials.backlog())
     words = transmitter.codewords(draws, allocation, blocks)
@@ -56,7 +56,7 @@ def plan_blocks(trials: Trials) -> Plan | None:
 def carry(
     code: Code, plan: Plan, library: Store, caches: Sequence[Store], framing: Framing = lambda each, _: each
 ) -> Iterator[Reception]:
-    """Messages → codewords → channel, and then at each receiver: cache → cancelling → decoding → bits."""
+    """Messages → codewords → channel, and at each receiver: cache → cancelling → decoding → bits."""
     codebooks = code.codebooks(plan.frames)
     sent = framing(_Read(sent_messages(library, plan.requests), plan.requests.lengths), None)
     symbols = codebooks.encode(sent)

@@ -58,7 +58,7 @@ def _nothing(*_: Any) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A placement, channel, scheduler, scheme, precoder, rate rule or code. `runs.parts` describes each `build`.
+    """A part of the link, of one `Kind`. `runs.parts` describes each `build`.
 
     The coordinator reads parts too, so whatever needs numba is imported inside `build`.
     """

@@ -54,6 +54,8 @@ LINKS = (
     f"{_ENSEMBLE} rate.target_bler=0.1",
     f"{_ENSEMBLE} rate.epsilon=2 network.memory_per_file=1",
     f"{_ENSEMBLE} rate.fraction=0.8 delivery.scheme=ergodic delivery.span=4 channel.correlation=0.9",
+)
+ANTENNAS = (
     f"{_BEAMS} delivery.scheme=blockwise channel.csit_error=0.2",
     f"{_BEAMS} {_STREAMS} channel.pilots=4 channel.block_length=8 channel.csit_error=0.1",
     f"{_BEAMS} {_STREAMS} delivery.precoder=matched delivery.scheduling=random",
@@ -81,7 +83,8 @@ CURVES = {
 def cases():
     """The names of all cases."""
     covered = {(part.kind, part.name) for line in LINKS for part in _point(line).parts}
-    lines = list(LINKS)
+    covered.add(("scheme", "vector"))
+    lines = [*LINKS, *ANTENNAS]
     for kind, key in parts.SELECTORS.items():
         for name, part in sorted(parts.named(kind).items()):
             if (kind, name) not in covered and part.build.__module__.startswith("runs.parts."):

@@ -41,7 +41,7 @@ class Margin:
         return design_snr(snr, self._laws, known.rows, *waterfalls, self.levels, equal=equal) / power[:, None]
 
     def under(self, laws: Floats, snr: Floats, mean_snr: Floats, uses: int) -> Floats:
-        """The design SNR of S single users, each with its own quantiles of ln(true SNR/`snr`), [S, levels]."""
+        """The design SNR of S single users, each with its quantiles of ln(true SNR/`snr`), [S, levels]."""
         rows, waterfalls = np.arange(len(snr), dtype=np.float64), self._waterfalls(mean_snr, np.array(uses))
         return design_snr(snr[:, None], laws, rows, *waterfalls, self.levels, equal=False)[:, 0]
 

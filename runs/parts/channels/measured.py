@@ -88,7 +88,7 @@ def _found(values: Mapping[str, Any], users: int | None) -> _Found:
 def _recorded(point: "Point") -> tuple["EmpiricalFading", NDArray[Any] | None]:
     """The law of the gains, scaled to `channel.mean_gains`, and the phases if the file has any.
 
-    With antennas, the gains are their means, and the scaled h, [rows, users, antennas], stands for the phases.
+    With antennas, the gains are their means, and h itself, [rows, users, antennas], replaces the phases.
     """
     from phy.fading import EmpiricalFading
 

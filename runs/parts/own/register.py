@@ -39,7 +39,7 @@ def register(kind: str, name: str, definition: Any = None) -> Any:
     | `"channel"` | `channel.model` | `f(rng, blocks, users)` gives h, [blocks, users] |
     | `"scheduler"` | `delivery.scheduling` | `f(gains, size)` gives the users that one block serves |
     | `"rate"` | `rate.rule` | `f(snr, uses)` gives the bits of each served user |
-    | `"precoder"` | `delivery.precoder` | `f(channels)` gives the beams, [antennas, users], from h, [users, antennas] |
+    | `"precoder"` | `delivery.precoder` | `f(channels)` gives the beams, [L, Q], from Q users' h, [Q, L] |
 
     Each further parameter with a default is an option: a key in the same table, which can be swept. A class
     with `__call__` can stand for a function, and takes its options in `__init__`. A scheduler that is a class

@@ -65,7 +65,10 @@ def slowest(tally: Tally, facts: LinkFacts, phase: PhaseFacts, user: int) -> Slo
             rates.append(usual)
             highs.append(strict.high)  # any of them may be low by chance
         values, lows, ends = np.array(rates).T
-        hidden = 1 - expected[pool].min() / believed.min() if believed.min() > 0 else 0.0
+        # The survey's own noise may conceal a slower queue in the pool.
+        noise = math.sqrt(math.log(len(pool)) * np.mean(errors[pool] ** 2))
+        least = max(min(expected[pool].min(), believed.min() - noise), 0.0)
+        hidden = 1 - least / believed.min() if believed.min() > 0 else 0.0
         value = float(shrunk(values, np.minimum(ends - values, 1e100) / 2).min())
         margin = float(math.hypot(*(ends - values)) / len(values))
         found.append((value, float(lows.min() * (1 - hidden)), value + margin, float(hidden)))

@@ -17,6 +17,7 @@ from runs.settings.point import Point
 
 WARNED = ("no bit is sent", "the water level")  # a run also warns of these at once
 _OVERLOAD = 0.01  # the share of messages beyond the code that earns a caveat
+_STARVED = 0.8  # of the mean service, for the slowest queue
 _FIXED_RATES = ("bits", "bits_per_use")
 
 
@@ -32,11 +33,10 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
                 f"{transmitter.survey_blocks:,} sampled blocks, so compare mean_power with channel.power"
             )
     found += dict.fromkeys(text for phase in phases for text in phase.transmitter.scheduler.caveats)
-    first = phases[0].transmitter
-    if first.kinds.any() and first.placement.groups > 1 and not first.scheduler.follows_state:
+    if point.delivery.scheduling in ("opportunistic", "threshold") and any(map(_starves, phases)):
         found.append(
-            "the files are sized for the slowest queue under opportunistic scheduling, and queue-aware "
-            "scheduling can carry more (raise delivery.load while blocks_needed is below delivery.blocks)"
+            f"{point.delivery.scheduling} scheduling starves some queues of these unequal users, and "
+            "delivery.scheduling = fair would carry more"
         )
     if (rule := point.part("rate").name) not in ("target_bler", "file_rate"):
         beyond = sent = 0.0
@@ -63,6 +63,12 @@ def gaussian_interference(method: str, phases: list[Phase]) -> list[str]:
     return [
         "the computed error takes what cancelling leaves of the other streams as Gaussian noise"
     ] * several
+
+
+def _starves(phase: Phase) -> bool:
+    queues = phase.queues
+    slow = (queues.carried + 3 * queues.errors).min() < _STARVED * queues.mean
+    return bool(slow) and phase.transmitter.placement.groups > 1
 
 
 def _silence(point: Point, trials: int) -> str:

@@ -26,6 +26,7 @@ class QueueKinds:
     subfiles: Ints  # [Q]
     carried: Floats  # [Q] the bits a block that one can expect, without messages beyond the channel
     errors: Floats  # [Q] the standard error that the survey leaves in that
+    mean: float  # the bits a block that a queue can expect, on average
     least: float  # the bits a block that the slowest queue can expect
     complete: bool
 
@@ -49,7 +50,7 @@ def queue_kinds(transmitter: Transmitter, blocks: int, most: int) -> QueueKinds:
         count = placement.users * placement.subfiles * (1 - placement.cached_share)
         first, mean = placement.drawn(np.zeros(1)), (offers / whole_blocks).sum() / count
         columns = np.array([count]), first.users[:, 0], first.subfiles[:, 0], np.array([mean]), np.zeros(1)
-        return QueueKinds(transmitter, np.zeros(1, np.uint64), *columns, mean, True)
+        return QueueKinds(transmitter, np.zeros(1, np.uint64), *columns, mean, mean, True)
 
     listed = placement.groups <= limits.LISTED_GROUPS
     more = placement.listed() if listed else _weakest_groups(placement, served)
@@ -65,18 +66,32 @@ def queue_kinds(transmitter: Transmitter, blocks: int, most: int) -> QueueKinds:
 
     # A queue is slow, too, if its messages are longer than its channel carries.
     if words:
-        offers = offers * (offers <= words.csit.total(lambda slots: slots.information())[0])
+        offers = decodable(offers, words.csit.total(lambda slots: slots.information())[0])
     bits, replica = offers[live] / whole_blocks, np.broadcast_to(replica[:, None], live.shape)[live]
     carried, errors = (
         np.bincount(kind, bits, len(keys)) / counts,
         _errors(kind, replica, bits, len(keys)) / counts,
     )
 
+    if (known := transmitter.scheduler.known_service(users, subfiles)) and known[0].any() and carried.any():
+        # The scheduler has seen far more blocks. This survey then only sets the scale.
+        better = known[0] * (carried @ counts) / (known[0] @ counts)
+        service, carried = better * (service @ counts) / (carried @ counts), better
+        errors *= min(whole_blocks / known[1], 1) ** 0.5
+
     order = np.argsort(carried, kind="stable")
     slowest = order[np.unique(kinds[users[order]], return_index=True)[1] if kinds.max() < most else []]
     kept = np.sort(np.concatenate((slowest, order[~np.isin(order, slowest)]))[:most])
+    mean = float(carried @ counts / (placement.users * placement.subfiles * (1 - placement.cached_share)))
     columns_kept = (each[kept] for each in (keys, counts, users, subfiles, carried, errors))
-    return QueueKinds(transmitter, *columns_kept, float(service.min()), listed and len(kept) == len(keys))  # type: ignore[call-arg, arg-type]
+    return QueueKinds(
+        transmitter, *columns_kept, mean, float(service.min()), listed and len(kept) == len(keys)
+    )  # type: ignore[call-arg, arg-type]
+
+
+def decodable(bits: Ints, information: Floats) -> Ints:
+    """The message sizes, with 0 where they exceed the mutual information by more than rounding."""
+    return bits * (bits <= information * (1 + 1e-9))
 
 
 def kind_keys(transmitter: Transmitter, users: Ints, subfiles: Ints) -> Keys:

@@ -1,12 +1,12 @@
 """Schedulers as the link runs them: a rule of `caching.scheduling`, and how to sample what it does."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from _cachelink.arrays import Ints
+from _cachelink.arrays import Floats, Ints
 from caching import scheduling
 from caching.placement import Placement
 from caching.queues import Backlog
@@ -74,6 +74,10 @@ class Scheduler:
         """With what it must learn of the channel. `refit` sets a transmitter's water level."""
         return self
 
+    def known_service(self, users: Ints, subfiles: Ints) -> tuple[Floats, int] | None:
+        """What some queues get, up to a factor, if it has measured that, and in how many blocks."""
+        return None
+
     def survey(self, transmitter: "Transmitter", draws: Draws) -> Allocation:
         """One slot of each block at most, which stands for its `slots_per_block`, if no queue empties."""
         return self.rule.serve(transmitter.channel.quality(draws), draws.ties)
@@ -116,57 +120,3 @@ class EveryGroup(Scheduler):
         return self.rule.serve(
             transmitter.channel.quality(draws), draws.ties[index - index % blocks % window]
         )
-
-
-@dataclass(frozen=True)
-class MaxWeight(Scheduler):
-    """Serves the group with the largest Σ backlog × bits. Its `rule` stands in where no queue empties."""
-
-    follows_state = False
-
-    @property
-    def groups_weighed(self) -> int:
-        return self.rule.placement.groups
-
-    def schedule(
-        self, transmitter: "Transmitter", draws: Draws, blocks: int, backlog: Backlog | None
-    ) -> Allocation:
-        if backlog is None:
-            return self.survey(transmitter, draws)
-        allocation, offers, users = self._candidates(transmitter, draws, blocks)
-        chosen = np.concatenate(list(map(scheduling.max_weight, offers, users, self._tables(backlog))))
-        if transmitter.scheme.window(blocks) > 1:
-            # A spare block still adds redundancy to a codeword that is decoded at the end.
-            chosen = np.where(chosen < 0, self.survey(transmitter, draws).groups.numbers, chosen)
-        return _taken(allocation, chosen)
-
-    def instead(
-        self, transmitter: "Transmitter", draws: Draws, twins: Draws, blocks: int, backlog: Backlog | None
-    ) -> Allocation:
-        if backlog is None:
-            return self.survey(transmitter, twins)
-        (_, *past), (allocation, *present) = (
-            self._candidates(transmitter, each, blocks) for each in (draws, twins)
-        )
-        chosen = map(scheduling.max_weight_instead, *past, *present, self._tables(backlog))
-        return _taken(allocation, np.concatenate(list(chosen)))
-
-    def _candidates(
-        self, transmitter: "Transmitter", draws: Draws, blocks: int
-    ) -> tuple[Allocation, Ints, Ints]:
-        """A slot for every group in every block, and their offers and users, [trials, blocks, C, G]."""
-        placement, quality = self.rule.placement, transmitter.channel.quality(draws)
-        allocation = scheduling.every_group(placement, quality, draws.ties, transmitter.block_length)
-        slots = transmitter.channel.slots(draws, allocation)
-        offers = transmitter.offers(allocation.groups, slots, draws.keys[allocation.blocks])
-        shape = -1, blocks, placement.groups, placement.group_size
-        return allocation, offers.reshape(shape), allocation.users.reshape(shape)
-
-    def _tables(self, backlog: Backlog) -> Iterator[Ints]:
-        listed = self.rule.placement.listed()
-        return (backlog.by_group(trial, listed) for trial in range(len(backlog.demands)))
-
-
-def _taken(candidates: Allocation, chosen: Ints) -> Allocation:
-    used = np.flatnonzero(chosen >= 0)
-    return candidates.take(used * (len(candidates.blocks) // len(chosen)) + chosen[used])

@@ -14,6 +14,7 @@ BLOCKS = 1_000_000  # of a delivery or an ergodic span
 SNR_DB = 100
 SUBFILES = 100_000  # C(K, t), where whole files are delivered
 LISTED_GROUPS = 20_000  # C(K, t + 1), where a scheduler visits every group
+FAIR_QUEUES = 20_000  # users × the subfiles that each lacks, where unequal users get weights
 UNEQUAL_GROUPS = 256  # C(K, t + 1), where ergodic delivery keeps the statistics of each group
 SHARING_USERS = 24  # memory sharing measures the rate of every t
 TRIAL_SLOTS = 1 << 22  # blocks of one trial × the users, or the members of all groups where each is weighed

@@ -37,6 +37,11 @@ class Channel(Protocol):
         """Whether the blocks are independent, and their quantiles alone decide how likely an error is."""
         ...
 
+    @property
+    def independent_users(self) -> bool:
+        """Whether the users' channels are known to be independent of each other."""
+        ...
+
     def rare_states(self, users: int, depth: int) -> RareStates | None:
         """A tilted law of a block's quantiles, or None if the link must do without.
 

@@ -43,6 +43,10 @@ class Gaussian(Channel):
     def explained(self) -> bool:
         return self.by_quantile and self._known_to_all
 
+    @property
+    def independent_users(self) -> bool:
+        return self.fading.exchangeable
+
     def rare_states(self, users: int, depth: int) -> RareStates | None:
         if not self.by_quantile or (self.spans and not self._known_to_all):
             return None

@@ -1,14 +1,14 @@
-"""The schedulers that visit every group in each block: time sharing, and the queue-aware one."""
+"""The schedulers that visit every group in each block: time sharing, `fair` and the queue-aware one."""
 
 from typing import TYPE_CHECKING
 
 from _cachelink.errors import InputError
-from runs.parts.schedulers import opportunistic
 from runs.settings import limits
 from runs.settings.part import Part
 
 if TYPE_CHECKING:
     from caching.groups import Grouping
+    from runs.link.fair import Fair
     from runs.link.schedulers import Scheduler
     from runs.link.schemes import Scheme
     from runs.settings.point import Point
@@ -18,6 +18,13 @@ def _data_uses(point: "Point") -> int:
     return point.channel.block_length - (point.channel.pilots or 0)
 
 
+def _too_many(point: "Point", groups: int) -> InputError:
+    return InputError(
+        f"{point.network_keys()} give {groups:,} groups, and delivery.scheduling = "
+        f"{point.delivery.scheduling} takes at most {limits.LISTED_GROUPS:,}"
+    )
+
+
 def _check_groups(point: "Point") -> None:
     delivery = point.delivery
     blocks, key = point.blocks_per_trial, point.trial_key
@@ -25,10 +32,7 @@ def _check_groups(point: "Point") -> None:
     for tier in point.tiers:
         size = tier.placement.group_size
         if (groups := tier.placement.groups) > limits.LISTED_GROUPS:
-            raise InputError(
-                f"{point.network_keys()} give {groups:,} groups, and "
-                f"delivery.scheduling = {delivery.scheduling} takes at most {limits.LISTED_GROUPS:,}"
-            )
+            raise _too_many(point, groups)
         if delivery.scheduling == "non-opportunistic" and groups > _data_uses(point):
             raise InputError(
                 f"channel.block_length = {point.channel.block_length}{pilots} is too short for "
@@ -55,17 +59,31 @@ def _check_queue_aware(point: "Point") -> None:
                 f"delivery.span = {span} does not go with delivery.scheduling = queue-aware: a span's "
                 "message is sized from how often its group is served, which would depend on the queues"
             )
-        _check_groups(point)
+        if point.tiers[0].placement.rounds == 1:
+            _check_groups(point)
+        elif (groups := max(tier.placement.groups for tier in point.tiers)) > limits.LISTED_GROUPS:
+            raise _too_many(point, groups)
+
+
+def _fair(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Fair":
+    from caching.scheduling import Opportunistic
+    from runs.link.fair import Fair
+
+    waterfilling = point.values.get("channel.power_control") == "waterfilling"
+    return Fair(Opportunistic(placement, point.channel.block_length), waterfilling)
 
 
 def _queue_aware(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":
-    from runs.link.schedulers import MaxWeight
+    from runs.link.queue_aware import QueueAware, SharedQueueAware
 
-    by_state = opportunistic.build(point, placement, scheme)
-    return MaxWeight(by_state.rule) if point.delivery.blocks else by_state
+    fair = _fair(point, placement, scheme)
+    if not point.delivery.blocks:
+        return fair
+    return (QueueAware if placement.rounds == 1 else SharedQueueAware)(fair.rule, fair)
 
 
 PARTS = (
     Part("scheduler", "non-opportunistic", _time_sharing, check=_check_groups),
+    Part("scheduler", "fair", _fair),
     Part("scheduler", "queue-aware", _queue_aware, check=_check_queue_aware),
 )

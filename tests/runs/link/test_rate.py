@@ -111,8 +111,3 @@ def test_a_starved_phase_that_holds_nothing_has_no_caveat(row):
     )
     assert found["rate_low"] < 0.75 < found["rate_high"]
     assert "no delivery" not in found["caveat"]
-
-
-def test_queue_aware_scheduling_of_unequal_users_says_how_files_were_sized(link):
-    keys = "channel.mean_gains=5,1,0.2 network.t=1 delivery.scheduling=queue-aware delivery.blocks=200"
-    assert "raise delivery.load" in link(ENSEMBLE, keys, "rate.fraction=0.5").facts.caveats[0]

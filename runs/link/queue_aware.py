@@ -1,0 +1,148 @@
+"""Queue-aware scheduling of whole files: a block serves the group with the largest Σ backlog × bits."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from _cachelink.arrays import Floats, Ints
+from caching import scheduling
+from caching.groups import Groups
+from caching.queues import Backlog
+from caching.scheduling import Allocation, allocate
+from caching.weighing import most_backlog
+from runs.link.draws import Draws
+from runs.link.fair import Fair, SizeModel, chosen_groups
+from runs.link.schedulers import Scheduler
+from runs.link.transmitter import Transmitter
+
+_STRETCH = 256  # blocks
+
+
+@dataclass(frozen=True)
+class QueueAware(Scheduler):
+    """Where no queue empties it serves what `fair` does, which therefore sets the power and the file size."""
+
+    fair: Fair
+    follows_state = False
+
+    @property
+    def fade_depth(self) -> int | None:
+        return self.fair.fade_depth
+
+    @property
+    def groups_weighed(self) -> int:
+        return self.rule.placement.groups
+
+    def fitted(self, transmitter: Transmitter, refit: Callable[[Transmitter], Transmitter]) -> Self:
+        return replace(self, fair=self.fair.fitted(transmitter, refit))
+
+    def known_service(self, users: Ints, subfiles: Ints) -> tuple[Floats, int] | None:
+        return self.fair.known_service(users, subfiles)
+
+    def survey(self, transmitter: Transmitter, draws: Draws) -> Allocation:
+        return self.fair.survey(transmitter, draws)
+
+    def schedule(
+        self, transmitter: Transmitter, draws: Draws, blocks: int, backlog: Backlog | None
+    ) -> Allocation:
+        if backlog is None:
+            return self.survey(transmitter, draws)
+        allocation, offers, users = self._candidates(transmitter, draws, blocks)
+        chosen = np.concatenate(list(map(scheduling.max_weight, offers, users, self._tables(backlog))))
+        if transmitter.scheme.window(blocks) > 1:
+            # A spare block still adds redundancy to a codeword that is decoded at the end.
+            chosen = np.where(chosen < 0, self.survey(transmitter, draws).groups.numbers, chosen)
+        return _taken(allocation, chosen)
+
+    def instead(
+        self, transmitter: Transmitter, draws: Draws, twins: Draws, blocks: int, backlog: Backlog | None
+    ) -> Allocation:
+        if backlog is None:
+            return self.survey(transmitter, twins)
+        (_, *past), (allocation, *present) = (
+            self._candidates(transmitter, each, blocks) for each in (draws, twins)
+        )
+        chosen = map(scheduling.max_weight_instead, *past, *present, self._tables(backlog))
+        return _taken(allocation, np.concatenate(list(chosen)))
+
+    def _candidates(
+        self, transmitter: Transmitter, draws: Draws, blocks: int
+    ) -> tuple[Allocation, Ints, Ints]:
+        """A slot for every group in every block, and their offers and users, [trials, blocks, C, G]."""
+        placement, quality = self.rule.placement, transmitter.channel.quality(draws)
+        allocation = self.fair.weighted(
+            scheduling.every_group(placement, quality, draws.ties, transmitter.block_length)
+        )
+        offers = transmitter.offers(allocation.groups, transmitter.channel.slots(draws, allocation))
+        shape = -1, blocks, placement.groups, placement.group_size
+        return allocation, offers.reshape(shape), allocation.users.reshape(shape)
+
+    def _tables(self, backlog: Backlog) -> Iterator[Ints]:
+        listed = self.rule.placement.listed()
+        return (backlog.by_group(trial, listed) for trial in range(len(backlog.demands)))
+
+
+@dataclass(frozen=True)
+class SharedQueueAware(QueueAware):
+    """With shared caches the groups are too many to size each. A model of each user's size chooses instead.
+
+    After each stretch of blocks, the backlogs are set right by the sizes that were really sent.
+    """
+
+    model: SizeModel | None = None
+
+    @property
+    def groups_weighed(self) -> int:
+        return 1
+
+    def fitted(self, transmitter: Transmitter, refit: Callable[[Transmitter], Transmitter]) -> Self:
+        survey = Draws.survey(min(self.survey_blocks, 4096), transmitter.placement.users)
+        return replace(super().fitted(transmitter, refit), model=SizeModel.of(transmitter, survey))
+
+    def schedule(
+        self, transmitter: Transmitter, draws: Draws, blocks: int, backlog: Backlog | None
+    ) -> Allocation:
+        if backlog is None or self.model is None:
+            return self.survey(transmitter, draws)
+        quality, (users, subfiles) = transmitter.channel.quality(draws), self.rule.placement.choices()
+        sizes = np.ascontiguousarray(self.model(quality).T * transmitter.block_length + 1e-3 * draws.ties)
+        left = np.array(
+            [backlog.of(trial, users, subfiles[..., None]) for trial in range(len(backlog.demands))]
+        )
+        left *= users >= 0
+        now, found = np.arange(len(left)) * blocks, []
+        while len(
+            waiting := np.flatnonzero(left.any(axis=(1, 2, 3)) & (now < (np.arange(len(left)) + 1) * blocks))
+        ):
+            picks = []
+            for trial in waiting:
+                ahead = sizes[now[trial] : min(now[trial] + _STRETCH, (trial + 1) * blocks)]
+                groups, members = most_backlog(ahead, users, left[trial].copy(), transmitter.scheme.weakest)
+                used = np.flatnonzero(groups >= 0)
+                picks.append((now[trial] + used, groups[used], members[used]))
+                now[trial] += len(groups)
+            at, groups, members = map(np.concatenate, zip(*picks, strict=True))
+            found.append((at, groups, members))
+            chosen = self._slots(at, chosen_groups(users, subfiles, groups, members), quality, draws)
+            bits = transmitter.offers(chosen.groups, transmitter.channel.slots(draws, chosen))
+            # Each of the sorted columns, back in its place among the choices.
+            column = (chosen.groups.subfiles[..., None] == subfiles[groups][:, None]).argmax(axis=2)
+            place = chosen.users // self.rule.placement.contents
+            np.subtract.at(left, ((at // blocks)[:, None], groups[:, None], column, place), bits)
+            np.maximum(left, 0, out=left)
+        if not found:
+            return self.survey(transmitter, draws).take(np.empty(0, np.int64))
+        at, groups, members = map(np.concatenate, zip(*found, strict=True))
+        return self._slots(at, chosen_groups(users, subfiles, groups, members), quality, draws).take(
+            np.argsort(at)
+        )
+
+    def _slots(self, blocks: Ints, groups: Groups, quality: Floats, draws: Draws) -> Allocation:
+        return self.fair.weighted(allocate(blocks, groups, self.rule.block_length, quality, draws.ties))
+
+
+def _taken(candidates: Allocation, chosen: Ints) -> Allocation:
+    used = np.flatnonzero(chosen >= 0)
+    return candidates.take(used * (len(candidates.blocks) // len(chosen)) + chosen[used])

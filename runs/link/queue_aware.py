@@ -75,7 +75,7 @@ class QueueAware(Scheduler):
         allocation = self.fair.weighted(
             scheduling.every_group(placement, quality, draws.ties, transmitter.block_length)
         )
-        offers = transmitter.offers(allocation.groups, transmitter.channel.slots(draws, allocation))
+        offers = _offers(transmitter, draws, allocation)
         shape = -1, blocks, placement.groups, placement.group_size
         return allocation, offers.reshape(shape), allocation.users.reshape(shape)
 
@@ -126,7 +126,7 @@ class SharedQueueAware(QueueAware):
             at, groups, members = map(np.concatenate, zip(*picks, strict=True))
             found.append((at, groups, members))
             chosen = self._slots(at, chosen_groups(users, subfiles, groups, members), quality, draws)
-            bits = transmitter.offers(chosen.groups, transmitter.channel.slots(draws, chosen))
+            bits = _offers(transmitter, draws, chosen)
             # Each of the sorted columns, back in its place among the choices.
             column = (chosen.groups.subfiles[..., None] == subfiles[groups][:, None]).argmax(axis=2)
             place = chosen.users // self.rule.placement.contents
@@ -141,6 +141,11 @@ class SharedQueueAware(QueueAware):
 
     def _slots(self, blocks: Ints, groups: Groups, quality: Floats, draws: Draws) -> Allocation:
         return self.fair.weighted(allocate(blocks, groups, self.rule.block_length, quality, draws.ties))
+
+
+def _offers(transmitter: Transmitter, draws: Draws, allocation: Allocation) -> Ints:
+    slots = transmitter.channel.slots(draws, allocation)
+    return transmitter.offers(allocation.groups, slots, draws.keys[allocation.blocks])
 
 
 def _taken(candidates: Allocation, chosen: Ints) -> Allocation:

@@ -68,6 +68,7 @@ _NEEDED = {
     "nakagami": "channel.m=2",
     "measured": "channel.file=gains.csv",
     "array": "network.array=array.csv",
+    "fair": "network.t=1",
     "threshold": "network.t=1",
     "bits_per_use": "rate.bits_per_use=1",
 }

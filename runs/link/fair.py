@@ -25,7 +25,9 @@ from runs.link.schedulers import SURVEY_DRAWS, Scheduler
 from runs.link.transmitter import Transmitter
 from runs.settings import limits
 
-_POWERS = 2.0 ** np.arange(-3, 7)  # over the mean power; the choice of a group tries these
+_POWERS: Floats = 2.0 ** np.arange(
+    -3.0, 7, dtype=np.float64
+)  # over the mean power; the choice of a group tries these
 _KNOTS = 65  # qualities at which each user's message size is worked out
 _MESSAGES, _FEWEST = 15_000, 200  # in the survey for each weight: enough, and the least
 _BATCH, _BATCH_MESSAGES = 256, 8  # blocks of a step, and its messages for each weight, at least
@@ -125,7 +127,7 @@ class Fair(Scheduler):
     def offered(self, quality: Floats, ties: Floats) -> tuple[Singles, np.ndarray]:
         """Each user's size at each power, [K, J, B], and the lots that shake the groups' weights, [B]."""
         assert self.model
-        sizes = self.model(quality)[:, None].astype(np.float32)
+        sizes: np.ndarray = self.model(quality)[:, None].astype(np.float32)
         if self.waterfilling:  # as if each size were the capacity of some channel
             snr = np.expm1(np.minimum(sizes, 100) * np.float32(np.log(2)))
             sizes = np.log1p(snr * _POWERS.astype(np.float32)[:, None]) / np.float32(np.log(2))

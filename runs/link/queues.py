@@ -83,10 +83,8 @@ def queue_kinds(transmitter: Transmitter, blocks: int, most: int) -> QueueKinds:
     slowest = order[np.unique(kinds[users[order]], return_index=True)[1] if kinds.max() < most else []]
     kept = np.sort(np.concatenate((slowest, order[~np.isin(order, slowest)]))[:most])
     mean = float(carried @ counts / (placement.users * placement.subfiles * (1 - placement.cached_share)))
-    columns_kept = (each[kept] for each in (keys, counts, users, subfiles, carried, errors))
-    return QueueKinds(
-        transmitter, *columns_kept, mean, float(service.min()), listed and len(kept) == len(keys)
-    )  # type: ignore[call-arg, arg-type]
+    counted = keys[kept], counts[kept], users[kept], subfiles[kept], carried[kept], errors[kept]
+    return QueueKinds(transmitter, *counted, mean, float(service.min()), listed and len(kept) == len(keys))
 
 
 def decodable(bits: Ints, information: Floats) -> Ints:

@@ -67,7 +67,7 @@ class Job(ABC):
 
         `places` is the number of tasks that the pool is kept filled with.
         """
-        if self.reason or self.is_tuning or self._open >= 2 * places:
+        if self.reason or self._open >= 2 * places:
             return False
         if self._timing is None:
             return self._open == 0 or idle
@@ -97,7 +97,7 @@ class Job(ABC):
             self._timing = (counts.build_seconds, counts.batch_seconds)
             self.update(**counts.found)
             self._count(counts.results)
-            self._expected = self._expected_batches()
+            self._next, self._expected = max(self._next, self.stream.batches), self._expected_batches()
         if self.reason:
             self._early.clear()
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from _cachelink.errors import InputError
 from runs.archive.grid import label
@@ -26,6 +26,11 @@ from runs.experiment.experiment import Cell, Experiment
 from runs.experiment.notices import notices
 from runs.settings.fingerprint import versions
 from runs.settings.point import Point
+
+if TYPE_CHECKING:
+    from runs.link.link import Link
+
+_LONGEST_ALONE = 5.0  # seconds of counting in a drop's first task
 
 
 class LinkCampaign:
@@ -80,6 +85,14 @@ class LinkJob(Job):
         return self.tasks > 0 and self._tuning is None and self._task.point.needs_tuning
 
     @property
+    def _runs_alone(self) -> bool:
+        """A drop takes long to set up, so its first task goes on to its stop, on the worker that has it."""
+        return bool(self.drop) and not self.stream.tally.trials
+
+    def wants_work(self, places: int, idle: bool) -> bool:
+        return super().wants_work(places, idle) and not (self.tasks and (self._runs_alone or self.is_tuning))
+
+    @property
     def _tuning(self) -> Tuning | None:
         return self.stream.tuning if self.stream.tally.trials else self._lent
 
@@ -92,7 +105,8 @@ class LinkJob(Job):
 
     def _batches(self, first: int, count: int) -> "Batches":
         theory = not (self.tasks or self.stream.has_theory)
-        return replace(self._task, first=first, count=count, tuning=self._tuning, theory=theory)
+        task = replace(self._task, first=first, count=count, tuning=self._tuning, theory=theory)
+        return replace(task, until=(self._rules, self.stream)) if self._runs_alone else task
 
     def _count(self, results: list[BatchResult]) -> None:
         for result in results:
@@ -126,6 +140,7 @@ class Batches:
     count: int = 1
     tuning: Tuning | None = None  # without it, a point that needs one is tuned first
     theory: bool = False  # whether to compute the asymptotic rate too
+    until: tuple[Rules, Stream] | None = None  # further batches follow while these rules would ask for them
 
     def check(self) -> None:
         from runs.link.link import check
@@ -145,12 +160,7 @@ class Batches:
             start = time.perf_counter()
             link = build_link(point, tuning)
             built = time.perf_counter()
-            size, limit = link.trials_per_batch, trial_limit(self.max_blocks, link.blocks_per_trial)
-            results = [
-                link.run(self.seed, batch, trials=min(size, limit - batch * size), trace=self.trace or probed)
-                for batch in range(self.first, self.first + self.count)
-                if batch * size < limit
-            ]
+            results = list(self._run(link, probed, built + _LONGEST_ALONE))
         each = (time.perf_counter() - built) / max(len(results), 1)
         found: dict[str, Any] = {"link": link.facts, "tuning": tuning}
         if point.drop:
@@ -163,6 +173,18 @@ class Batches:
             found |= {"theory_rate": theory_rate(point), "theory_note": why_no_theory(point) or ""}
         results = results if self.trace else [replace(result, trace=None) for result in results]
         return Counts(self.first, results, found, built - start, each)
+
+    def _run(self, link: "Link", probed: bool, deadline: float) -> Iterator[BatchResult]:
+        size, limit = link.trials_per_batch, trial_limit(self.max_blocks, link.blocks_per_trial)
+        rules, stream = self.until or (None, None)
+        for batch in range(self.first, -(-limit // size)):
+            trace = self.trace or (probed and batch == 0)
+            yield (result := link.run(self.seed, batch, trials=min(size, limit - batch * size), trace=trace))
+            if rules and stream and time.perf_counter() < deadline:
+                if rules.verdict(stream := replace(stream, link=link.facts).extended(result)):
+                    return
+            elif batch + 1 >= self.first + self.count:
+                return
 
 
 @contextmanager

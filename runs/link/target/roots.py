@@ -76,7 +76,7 @@ class Roots:
         trust = variance / (variance + misfit**2 * (errors > 0))
         z = goal + slopes[:, None] * (x - roots)
         fit = (trust * (errors * log_ndtr(-z) + (decodes - errors) * log_ndtr(z))).sum(axis=0)
-        return np.exp(fit - fit.max())
+        return np.exp(fit - fit.max()) * (fit > fit.max() - 300)  # subnormal numbers are slow to multiply
 
 
 def _quantiles(densities: Floats, grid: Floats, levels: list[float]) -> Floats:

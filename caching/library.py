@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -252,7 +252,10 @@ class EndlessLibrary:
         return int(next(iter(read[~placement.holds(user, subfiles[read])]), -1))
 
 
-def fill_caches(library: Library | EndlessLibrary) -> list[Library | EndlessLibrary]:
+_Store = TypeVar("_Store", bound=Library | EndlessLibrary)
+
+
+def fill_caches(library: _Store) -> list[_Store]:
     """Each user's cache. Users with the same content share one copy of it in memory."""
     users, contents = library.placement.users, library.placement.contents
     filled = [library.cache(user) for user in range(contents)]

@@ -6,9 +6,12 @@ from typing import Any
 from _cachelink.checks import shown, whole_number
 from _cachelink.errors import InputError
 from phy.fading import FadingLaw, NakagamiFading, RicianFading
+from runs.settings import limits
 
 SCHEMES = ("state-adaptive", "blockwise", "ergodic", "unicast")
-SCHEDULINGS = ("opportunistic", "non-opportunistic", "threshold", "queue-aware")
+SCHEDULINGS = ("opportunistic", "non-opportunistic", "threshold", "queue-aware", "fair", "random")
+FOLLOWING = ("opportunistic", "queue-aware", "fair")  # among equal users, these serve the strongest
+PLACEMENTS = ("centralised", "decentralised")
 POWER_CONTROLS = ("waterfilling", "constant")
 
 MAX_USERS = 256
@@ -33,6 +36,19 @@ def checked_network(users: Any, t: Any = 0) -> tuple[int, int]:
         raise InputError(
             f"t must be a whole number from 0 to {users - 1} with {users} users, not {shown(t)}"
         ) from None
+
+
+def checked_caches(users: Any, caches: Any) -> tuple[int, int]:
+    """K and the number Λ of cache contents, which is K by default."""
+    if caches is None:
+        return (checked_network(users)[0],) * 2
+    users = whole_number(users, "users", 1, limits.USERS)
+    caches = whole_number(caches, "caches", 1, min(users, MAX_USERS))
+    if users % caches:
+        raise InputError(
+            f"the formulas need as many users at each cache, and {caches} caches do not divide {users}"
+        )
+    return users, caches
 
 
 def unit_law(k_factor: float | None, m: float | None) -> FadingLaw | None:

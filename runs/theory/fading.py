@@ -6,6 +6,7 @@ gain W and t more users at W plus independent exponentials. Only the law of W di
 Another law's gains are a rising function of exponential ones, which keeps their order.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -29,6 +30,21 @@ class Estimate(NamedTuple):
     error: float
 
 
+@dataclass(frozen=True)
+class BestOf:
+    """The largest gain among so many independent users, as far as `fading_rate` needs its law."""
+
+    users: int
+    law: FadingLaw | None
+
+    def gains(self, quantiles: Floats) -> Floats:
+        """The gains at these quantiles."""
+        own = np.log(np.maximum(quantiles, 1e-300)) / self.users
+        if self.law is None:
+            return -np.log(np.maximum(-np.expm1(own), 1e-300))
+        return self.law.gains(np.minimum(np.exp(own), 1 - 2.0**-53))
+
+
 @lru_cache(maxsize=4096)
 def fading_rate(
     users: int,
@@ -39,17 +55,21 @@ def fading_rate(
     waterfilling: bool,
     pool: int,
     threshold: float = 0.0,
-    law: FadingLaw | None = None,
+    law: FadingLaw | BestOf | None = None,
+    sharers: int = 1,
 ) -> Estimate:
     """R_t = E[Σ_{k served} log2(1 + |h_k|² P(h))] / (K − t).
 
     With `weakest`, every served user gets the rate of the weakest. Blocks in which fewer than t + 1 gains
     reach `threshold` are silent; water-filling spends their power elsewhere and constant power does not.
-    `law` is that of one user, by default Rayleigh's.
+    `law` is that of one user, by default Rayleigh's. With `sharers`, each of the `users` is a cache
+    content, which reaches the threshold if one of its so many users does.
     """
-    if law and threshold:
+    if law and threshold and not isinstance(law, BestOf):
         threshold = -np.log1p(-min(float(law.quantiles(np.array([threshold]))[0]), 1 - 2.0**-53))
-    active = float(special.bdtrc(t, users, np.exp(-threshold)))
+    eligible = np.exp(-threshold)
+    eligible = -np.expm1(sharers * np.log1p(-eligible)) if sharers > 1 and eligible < 1 else eligible
+    active = float(special.bdtrc(t, users, eligible))
     if active < 1e-100:
         return Estimate(0.0, 0.0)
     others = 0 if weakest else t
@@ -66,13 +86,19 @@ def fading_rate(
     return Estimate(float(scale * value), float(scale * error))
 
 
-def gains_at(exponentials: Floats, law: FadingLaw | None) -> Floats:
+def gains_at(exponentials: Floats, law: FadingLaw | BestOf | None) -> Floats:
     """The law's gains at the quantiles of these unit exponentials."""
     return exponentials if law is None else law.gains(-np.expm1(-exponentials))
 
 
 def _constant_power(
-    t: int, pool: int, others: int, threshold: float, power: float, step: float, law: FadingLaw | None
+    t: int,
+    pool: int,
+    others: int,
+    threshold: float,
+    power: float,
+    step: float,
+    law: FadingLaw | BestOf | None,
 ) -> float:
     """The mean of log(1 + gain · power) over W and `others` more users, by the tanh-sinh rule."""
     node = np.arange(-3, 3, step)
@@ -86,7 +112,7 @@ def _constant_power(
 
 
 def _waterfilling_gain(
-    t: int, pool: int, others: int, threshold: float, power: float, law: FadingLaw | None
+    t: int, pool: int, others: int, threshold: float, power: float, law: FadingLaw | BestOf | None
 ) -> Floats:
     """What water-filling adds to `_constant_power`, by each replica of the sample, [replicas].
 

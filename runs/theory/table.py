@@ -8,7 +8,15 @@ import numpy as np
 
 from _cachelink.errors import InputError
 from phy.discrete import DiscreteChannel
-from runs.theory.choices import POWER_CONTROLS, SCHEDULINGS, SCHEMES, checked_network, choose
+from runs.theory.choices import (
+    PLACEMENTS,
+    POWER_CONTROLS,
+    SCHEDULINGS,
+    SCHEMES,
+    checked_caches,
+    checked_network,
+    choose,
+)
 from runs.theory.rates import asymptotic_rate
 
 RateRow = dict[str, Any]
@@ -26,19 +34,23 @@ def rate_table(
     threshold: float | None = None,
     k_factor: float | None = None,
     m: float | None = None,
+    caches: int | None = None,
+    cache_shares: Sequence[float] | float = (),
+    placement: str = "centralised",
 ) -> list[RateRow]:
     """`asymptotic_rate` for every combination of the choices, one dictionary a row.
 
-    A choice is one value or several, and an empty one means all. Unicast is listed only on request, and so is
-    queue-aware scheduling, whose limit is the opportunistic one. On a discrete channel, threshold scheduling
-    is listed only with a `threshold`.
+    A choice is one value or several, and an empty one means all. Unicast is listed only on request. So are
+    queue-aware and fair scheduling, whose limit is the opportunistic one, and random scheduling, whose limit
+    is the non-opportunistic one. On a discrete channel, threshold scheduling needs a `threshold`.
 
     Parameters
     ----------
-    users, power, channel, threshold, k_factor, m
+    users, power, channel, threshold, k_factor, m, caches, placement
         As for `asymptotic_rate`.
-    ts, schemes, schedulings, power_controls
-        The choices of its `t`, `scheme`, `scheduling` and `power_control`.
+    ts, schemes, schedulings, power_controls, cache_shares
+        The choices of its `t`, `scheme`, `scheduling`, `power_control` and `cache_share`. Rows
+        of other placements than the paper's also have `caches`, `placement`, `cache_share` and `subfiles`.
 
     Examples
     --------
@@ -46,8 +58,12 @@ def rate_table(
     >>> [(row["power_control"], round(row["rate_bits"], 2)) for row in rows]
     [('waterfilling', 3.61), ('constant', 3.12)]
     """
-    users = checked_network(users)[0]
-    ts = [checked_network(users, t)[1] for t in _several(ts)]
+    users, count = checked_caches(users, caches)
+    ts, shares = [checked_network(count, t)[1] for t in _several(ts)], _several(cache_shares)
+    if ts and shares:
+        raise InputError("give either t or cache_share")
+    sizes = [(None, share) for share in shares] or [(t, None) for t in sorted(set(ts)) or range(count)]
+    placement = choose("placement", placement, PLACEMENTS)
     usual = SCHEDULINGS[:3] if channel is None or threshold is not None else SCHEDULINGS[:2]
     schemes = _chosen("scheme", schemes, SCHEMES) or SCHEMES[:3]
     schedulings = _chosen("scheduling", schedulings, SCHEDULINGS) or usual
@@ -59,9 +75,7 @@ def rate_table(
     if channel is not None:
         controls = controls[:1]
     rows: list[RateRow] = []
-    for scheme, scheduling, control, t in product(
-        schemes, schedulings, controls, sorted(set(ts)) or range(users)
-    ):
+    for scheme, scheduling, control, (t, share) in product(schemes, schedulings, controls, sizes):
         point = asymptotic_rate(
             users,
             t,
@@ -73,7 +87,16 @@ def rate_table(
             threshold=threshold if scheduling == "threshold" else None,
             k_factor=k_factor,
             m=m,
+            caches=caches,
+            cache_share=share,
+            placement=placement,
         )
+        network = {
+            "caches": count,
+            "placement": placement,
+            "cache_share": t / count if share is None else share,
+        }  # type: ignore[operator]
+        paper = caches is None and not shares and placement == PLACEMENTS[0]
         rows.append(
             {
                 "users": users,
@@ -87,6 +110,7 @@ def rate_table(
                 "error": point.error,
                 "threshold": point.threshold,
             }
+            | ({} if paper else network | {"subfiles": point.subfiles})
         )
     return rows
 

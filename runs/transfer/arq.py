@@ -12,7 +12,7 @@ import numpy as np
 
 from _cachelink.arrays import Ints
 from caching.download import Download
-from caching.library import Library
+from caching.library import Library, fill_caches
 from caching.queues import Backlog, Queues, Requests
 from caching.resend import Resend
 from caching.scheduling import every_group, max_weight
@@ -66,7 +66,7 @@ class Transfer:
     def run(self, library: Library, demands: Ints) -> list[Download]:
         """Fill the caches, deliver, and return each user's estimate. Raises `Stalled`."""
         users = range(len(demands))
-        caches = [library.cache(user) for user in users]
+        caches = fill_caches(library)
         earlier: list[tuple[Resend, list[Download]]] = []
         while True:
             downloads = [Download(user, caches[user], demands[user]) for user in users]

@@ -1,6 +1,7 @@
 """`deliver`: from files on disk to each receiver's copy, beside the two baselines."""
 
 import hashlib
+import math
 import os
 import sys
 import tempfile
@@ -18,25 +19,24 @@ from _cachelink.checks import as_path
 from _cachelink.errors import InputError
 from _cachelink.textfile import read_bytes
 from caching.library import Library
-from caching.placement import Placement
 from runs.experiment import reader
 from runs.experiment.experiment import load_experiment
 from runs.settings import limits
 from runs.settings.point import Point
 from runs.transfer import unicast
 from runs.transfer.arq import Stalled, Transfer
+from runs.transfer.placing import one_tier, place
 
 _DEFAULTS = {"channel.block_length": 1024, "rate.target_bler": 0.01}
 _FIXED = (
     "network.files",
     "network.memory_per_file",
-    "network.pl",
-    "network.ca",
     "network.file_bits",
     "delivery.",
     "stop.",
     "output.",
 )
+_PLACEMENT = ("network.placement", "network.caches", "network.cache_share", "network.array")
 _USER_LISTS = ("network.demands", "channel.gains", "channel.mean_gains")
 
 
@@ -86,7 +86,7 @@ def deliver(
     t
         How many caches hold each bit; by default K − 1.
     overrides
-        Experiment keys, such as `network.demands` or `channel.snr_db`.
+        Experiment keys, such as `network.demands`, `network.placement` or `channel.snr_db`.
     baselines
         Whether blockwise, uncached and unicast delivery of the same files run too.
     progress
@@ -107,16 +107,16 @@ def deliver(
     for target, file in zip(targets, demands, strict=True):
         _check_target(target, contents[file])
 
-    schemes: dict[str, dict[str, Any]] = {"state-adaptive": {}}
+    schemes: dict[str, dict[str, Any]] = {"state-adaptive": settings}
     if baselines:
-        schemes |= {"blockwise": {"delivery.scheme": "blockwise"}, "uncached": _uncached(point)}
-        schemes["unicast"] = _uncached(point)
-    library = Library.from_files(Placement(point.network.users, point.network.t or 0), contents)
+        schemes |= {"blockwise": settings | {"delivery.scheme": "blockwise"}}
+        schemes |= dict.fromkeys(("uncached", "unicast"), _uncached(point, settings))
+    placed = place(point, contents, seed)
     rows: list[dict[str, Any]] = []
     with Progress(console=Console(stderr=True), disable=not (progress and sys.stderr.isatty())) as bar:
-        for name, changes in schemes.items():
+        for name, keys in schemes.items():
             try:
-                row, copies = _transfer(name, _point(settings | changes)[0], seed, library, bar)
+                row, copies = _transfer(name, _point(keys)[0], seed, placed.library, bar)
             except Stalled as error:
                 if not rows:
                     hint = "raise channel.snr_db or channel.block_length, or lower the rate"
@@ -124,8 +124,8 @@ def deliver(
                 warnings.warn(f"the {name} baseline cannot finish: {error}", stacklevel=2)
                 row = dict.fromkeys(rows[0]) | {"scheme": name}
             if not rows:
-                for target, copy in zip(targets, copies, strict=True):
-                    _write(target, copy)
+                for target, file, copy in zip(targets, demands, copies, strict=True):
+                    _write(target, placed.restored(file, copy))
             elif row["channel_uses"]:
                 row["saving"] = 1 - rows[0]["channel_uses"] / row["channel_uses"]
             rows.append(row)
@@ -139,7 +139,9 @@ def _settings(files: int, users: int | None, t: int | None, overrides: reader.Ov
             raise InputError(f"deliver does not take {key}")
     given = {"network.users": users, "network.t": t}
     changes |= {key: value for key, value in given.items() if value is not None}
-    listed = any(isinstance(value := changes.get(key), list) and len(value) > 1 for key in _USER_LISTS)
+    listed = "network.array" in changes or any(
+        isinstance(value := changes.get(key), list) and len(value) > 1 for key in _USER_LISTS
+    )
     defaults = _DEFAULTS | {"network.files": files} | ({} if listed else {"network.users": files})
     settings = reader.override(defaults, changes)
     point = _point(settings)[0]
@@ -157,14 +159,19 @@ def _settings(files: int, users: int | None, t: int | None, overrides: reader.Ov
     return ({"code.construction": "coset"} if "code.construction" in values else {}) | settings
 
 
-def _uncached(point: Point) -> dict[str, Any]:
-    """The changes that give t = 0 with the same rate in each state."""
-    users, t, rate = point.network.users, point.network.t or 0, point.rate
-    changes: dict[str, Any] = {"network.t": 0}
+def _uncached(point: Point, settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings at t = 0, with the same rate in each state."""
+    users, (tier, _), rate = point.network.users, one_tier(point), point.rate
+    changes = {key: value for key, value in settings.items() if key not in _PLACEMENT}
+    changes |= {"network.users": users, "network.t": 0} | (
+        {"network.caches": 1} if users > limits.CACHES else {}
+    )
     if rate.bits:
         changes["rate.bits"] = [rate.bits[0]]
     if rate.epsilon:
-        changes["rate.epsilon"] = rate.epsilon * (users - t) / (t + 1) / users  # the same back-off
+        changes["rate.epsilon"] = (
+            rate.epsilon * float(1 - tier.cached) / tier.placement.group_size
+        )  # the same back-off
     return changes
 
 
@@ -177,14 +184,10 @@ def _point(settings: dict[str, Any]) -> tuple[Point, int]:
 
 
 def _read(paths: list[Path], point: Point) -> list[bytes]:
-    placement = Placement(point.network.users, point.network.t or 0)
-    if max(placement.groups, placement.subfiles) > limits.TRANSFER_GROUPS:
-        raise InputError(
-            f"{placement.users} users and t = {placement.t} give {placement.subfiles:,} subfiles and "
-            f"{placement.groups:,} groups; deliver takes at most {limits.TRANSFER_GROUPS:,} of each"
-        )
-    # The library, the caches and each user's copy are all in memory.
-    copies = np.bincount(point.network.demands or (), minlength=len(paths) + 1)[1:] + placement.t + 1
+    tier, shares = one_tier(point)
+    # The library, the caches and each user's copy are all in memory, and so may be the places of the bytes.
+    stored = 1 + math.ceil(tier.cached * tier.placement.contents) + 8 * (shares is not None)
+    copies = np.bincount(point.network.demands or (), minlength=len(paths) + 1)[1:] + stored
     contents, room = [], limits.TRANSFER_BYTES
     for path, count in zip(paths, copies.tolist(), strict=True):
         contents.append(read_bytes(path, max_bytes=room // count))
@@ -196,10 +199,8 @@ def _transfer(
     name: str, point: Point, seed: int, files: Library, bar: Progress
 ) -> tuple[dict[str, Any], list[bytes]]:
     """Run one scheme. Returns its row and each user's file."""
-    placement, wanted = (
-        Placement(point.network.users, point.network.t or 0),
-        np.array(point.network.demands) - 1,
-    )
+    tier, wanted = one_tier(point)[0], np.array(point.network.demands) - 1
+    placement = tier.placement
     if name == "unicast":
         demands = np.arange(placement.users)
         library = Library.from_files(
@@ -207,13 +208,13 @@ def _transfer(
         )
     else:
         demands, library = wanted, files
-        if placement != files.placement:
+        if name == "uncached":
             library = Library.from_files(
                 placement, [files.file(file).tobytes() for file in range(len(files.sizes))]
             )
-    missing = int(library.sizes[demands].sum() * (1 - placement.cached_share))
+    missing = int(library.sizes[demands].sum() * (1 - tier.cached))
     task, code = bar.add_task(name, total=missing), point.part("code").build(point)
-    transfer = Transfer(point, point.tiers[0], code, seed, lambda bits: bar.advance(task, bits))
+    transfer = Transfer(point, tier, code, seed, lambda bits: bar.advance(task, bits))
     downloads = transfer.run(library, demands)
     bar.update(task, completed=missing)
 

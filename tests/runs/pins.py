@@ -88,7 +88,7 @@ def cases():
     lines = [*LINKS, *ANTENNAS]
     for kind, key in parts.SELECTORS.items():
         for name, part in sorted(parts.named(kind).items()):
-            if (kind, name) not in covered and part.build.__module__.startswith("runs.parts."):
+            if (kind, name) not in covered and not part.own:
                 chosen = [] if kind == "rate" else [f"{key}={name}", "rate.fraction=0.8"]
                 lines.append(
                     " ".join(

@@ -25,7 +25,7 @@ def command(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="An experiment key, such as channel.snr_db=10, network.demands=1,1,2 or seed=2.",
+            help="An experiment key, such as channel.snr_db=10, network.demands=1,1,2 or network.caches=4.",
         ),
     ] = None,
     baselines: Annotated[bool, typer.Option(help="Also run blockwise and uncached delivery.")] = True,

@@ -18,11 +18,17 @@ def command(
     power: Annotated[float | None, Option(metavar="P", help="Average power, linear.  [default: 4]")] = None,
     snr_db: Annotated[float | None, Option(metavar="DB", help="10 log10 P, in place of --power.")] = None,
     t: Annotated[str, Option("--t", metavar="LIST", help="Only these values of t, as in 0,2.")] = "",
+    cache_share: Annotated[
+        str, Option(metavar="LIST", help="Shares M/N that a user caches, in place of --t.")
+    ] = "",
+    caches: Annotated[int | None, Option(metavar="N", help="Cache contents that the users share.")] = None,
+    placement: Annotated[str, Option(metavar="NAME", help="centralised or decentralised.")] = "centralised",
     scheme: Annotated[
         str, Option(metavar="LIST", help="Only: state-adaptive, blockwise, ergodic; or unicast.")
     ] = "",
     scheduling: Annotated[
-        str, Option(metavar="LIST", help="Only: opportunistic, non-opportunistic, threshold, queue-aware.")
+        str,
+        Option(metavar="LIST", help="Only: opportunistic, non-opportunistic, threshold; or fair, random."),
     ] = "",
     power_control: Annotated[str, Option(metavar="LIST", help="Only: waterfilling, constant.")] = "",
     threshold: Annotated[
@@ -52,16 +58,20 @@ def command(
     """Compute the paper's asymptotic rates R_t and cache sizes M_t, in bits a channel use."""
     from phy.discrete import binary_symmetric, erasure
     from runs.cli.table import print_table
-    from runs.theory.choices import checked_network, choose
+    from runs.theory.choices import checked_caches, choose
     from runs.theory.table import rate_table
 
-    checked_network(users, 0)
+    checked_caches(users, caches)
     if output is not None:
         from runs.plots.files import check_figure_path
 
         check_figure_path(output)
         if t:
             raise InputError("the figure needs every t: give --output or --t, not both")
+        if cache_share or caches or placement != "centralised":
+            raise InputError(
+                "--output draws the paper's placement, and takes no --cache-share, --caches or --placement"
+            )
     channel = None
     model = choose("--model", model, (*_FADING, "binary-symmetric", "erasure"))
     k_factor = _k_factor(k_factor, k_factor_db)
@@ -94,6 +104,9 @@ def command(
         threshold=threshold,
         k_factor=k_factor,
         m=m,
+        caches=caches,
+        cache_shares=_items("--cache-share", cache_share, float),
+        placement=placement,
     )
     error = max(row["error"] / row["rate_bits"] if row["rate_bits"] else 0.0 for row in rows)
     note = f"Computed rates. Numerical error: at most {100 * error:.2g}% (99% confidence)."

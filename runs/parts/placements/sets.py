@@ -1,11 +1,12 @@
 """The placements in which a subfile belongs to a set of caches: centralised and decentralised."""
 
 from fractions import Fraction
-from math import comb
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from _cachelink.errors import InputError
 from caching.groups import SetGrouping
+from caching.sharing import file_shares, subfile_count
 from runs.settings import limits
 from runs.settings.part import Key, Part
 from runs.settings.point import Tier
@@ -13,9 +14,6 @@ from runs.settings.values import real, whole
 
 if TYPE_CHECKING:
     from runs.settings.point import Point
-
-_TYPED = 5e-4  # a share this near to t/Λ is t/Λ, as 0.333 is a third
-_NEGLIGIBLE = 1e-9  # of the delivered bits; a smaller part of a decentralised file gets no phase
 
 _T = Key("network.t", Annotated[int, whole(0, limits.CACHES - 1)])
 _MEMORY = Key("network.memory_per_file", Annotated[float, real(0, 1e4)])
@@ -56,42 +54,34 @@ def _tier(point: "Point", t: int) -> Tier:
     return Tier(t, placement, Fraction(t, placement.contents), placement.subfiles)
 
 
-def _split(point: "Point", shares: dict[int, Fraction], *, random: bool = False) -> list[Tier]:
-    """The tiers of a file with these shares at each t. What all caches hold is spread over the others."""
-    delivered = 1 - shares.pop(_caches(point), 0)
-    return [
-        tier._replace(cached=1 - (1 - tier.cached) * delivered, share=float(share / delivered), random=random)
-        for t, share in shares.items()
-        if share and (tier := _tier(point, t))
-    ]
-
-
-def _centralised(point: "Point") -> list[Tier]:
+def _tiers(point: "Point", *, decentralised: bool) -> list[Tier]:
     network, caches = point.network, _caches(point)
     if network.memory_per_file is not None:
         return [_tier(point, t) for t in range(caches)]
-    if network.t is not None:
-        return [_tier(point, network.t)]
-    level = Fraction(network.cache_share) * caches
-    if abs(level - round(level)) <= _TYPED * caches and round(level) < caches:
-        return [_tier(point, round(level))]
-    t, above = divmod(level, 1)
-    tiers = _split(point, {t: 1 - above, t + 1: above})
-    return tiers if t + 1 < caches else [tiers[0]._replace(subfiles=tiers[0].subfiles + 1)]
-
-
-def _decentralised(point: "Point") -> list[Tier]:
-    caches, share = _caches(point), point.network.cache_share
-    m = Fraction(point.network.t, caches) if share is None else Fraction(share)
-    shares = {t: comb(caches, t) * m**t * (1 - m) ** (caches - t) for t in range(caches + 1)}
-    small = _NEGLIGIBLE * (1 - shares[caches])
-    tiers = _split(point, {t: each for t, each in shares.items() if each > small}, random=True)
-    # The subfiles without a phase are parts of the file too.
-    others = (2**caches if m else 1) - sum(tier.subfiles for tier in tiers)
-    return [tiers[0]._replace(subfiles=tiers[0].subfiles + others), *tiers[1:]]
+    cached = Fraction(network.t, caches) if network.cache_share is None else network.cache_share
+    shares = file_shares(caches, cached, decentralised=decentralised)
+    subfiles = subfile_count(caches, shares, decentralised=decentralised)
+    # What all caches hold needs no delivery, and is spread over the other parts.
+    delivered, tiers = 1 - shares.pop(caches, 0), [_tier(point, t) for t in shares if t < caches]
+    tiers[0] = tiers[0]._replace(subfiles=subfiles - sum(tier.subfiles for tier in tiers[1:]))
+    return [
+        tier._replace(
+            cached=1 - (1 - tier.cached) * delivered,
+            share=float(shares[tier.t] / delivered) if len(tiers) > 1 else 1.0,
+            random=decentralised,
+        )
+        for tier in tiers
+    ]
 
 
 PARTS = (
-    Part("placement", "centralised", _centralised, (_T, _MEMORY, _SHARE, _CACHES), _fill, version=""),
-    Part("placement", "decentralised", _decentralised, (_T, _SHARE, _CACHES), _fill),
+    Part(
+        "placement",
+        "centralised",
+        partial(_tiers, decentralised=False),
+        (_T, _MEMORY, _SHARE, _CACHES),
+        _fill,
+        version="",
+    ),
+    Part("placement", "decentralised", partial(_tiers, decentralised=True), (_T, _SHARE, _CACHES), _fill),
 )

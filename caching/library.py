@@ -252,7 +252,7 @@ class EndlessLibrary:
         return int(next(iter(read[~placement.holds(user, subfiles[read])]), -1))
 
 
-_Store = TypeVar("_Store", bound=Library | EndlessLibrary)
+_Store = TypeVar("_Store", Library, EndlessLibrary, Library | EndlessLibrary)
 
 
 def fill_caches(library: _Store) -> list[_Store]:

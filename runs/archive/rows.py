@@ -96,7 +96,7 @@ def _block_measures(counted: Counted, user: int) -> Measures:
 def _subfiles(counted: Counted) -> int | float | None:
     """Releases up to 0.2 did not keep the number, and knew only the paper's placement."""
     facts, settings = counted.facts, counted.settings
-    ts = [phase.t for phase in facts.phases] or [settings.get("network.t")]
+    ts: list[Any] = [phase.t for phase in facts.phases] or [settings.get("network.t")]
     if facts.subfiles is None and None in ts:
         return None
     count = facts.subfiles or sum(math.comb(settings["network.users"], t) for t in ts) + (

@@ -272,9 +272,9 @@ class _Problem:
         survey = Draws.survey(few.survey_blocks, transmitter.placement.users, _PART)
         served = fair.weigh(*fair.offered(transmitter.channel.quality(survey), survey.ties), self._equal)[-1]
         allocation, slots = transmitter.slots(survey, fair.survey(transmitter, survey))
-        bits, real = transmitter.offers(allocation.groups, slots), np.zeros(fair.weights.shape)
-        np.add.at(real, allocation.groups[:2], decodable(bits, slots.information() * slots.uses[:, None]))
-        real, modelled = (np.bincount(self._class, each) for each in (real[self._queues], served[self._live]))
+        bits, sent = transmitter.offers(allocation.groups, slots), np.zeros(fair.weights.shape)
+        np.add.at(sent, allocation.groups[:2], decodable(bits, slots.information() * slots.uses[:, None]))
+        real, modelled = (np.bincount(self._class, each) for each in (sent[self._queues], served[self._live]))
         if real.any() and modelled.any():
             prior = modelled.mean() / 100  # keeps a class that was hardly served near the others
             self._factors = ((real * modelled.sum() / real.sum() + prior) / (modelled + prior))[self._class]

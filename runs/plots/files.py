@@ -77,7 +77,9 @@ def _save_pgf(figure: Figure, file: io.BytesIO) -> None:
     # Without fonts of its own, the figure takes those of the document.
     settings: dict[Any, Any] = {"text.usetex": True, "pgf.texsystem": _latex(), "pgf.rcfonts": False}
     plain = [
-        (text, text.get_text(), text.get_family()) for text in figure.findobj(Text) if not text.get_usetex()
+        (text, text.get_text(), text.get_fontfamily())
+        for text in figure.findobj(Text)
+        if not text.get_usetex()
     ]
     if matplotlib.rcParams["font.family"] == matplotlib.rcParamsDefault["font.family"]:
         settings["font.family"] = "serif"

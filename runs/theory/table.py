@@ -62,7 +62,8 @@ def rate_table(
     ts, shares = [checked_network(count, t)[1] for t in _several(ts)], _several(cache_shares)
     if ts and shares:
         raise InputError("give either t or cache_share")
-    sizes = [(None, share) for share in shares] or [(t, None) for t in sorted(set(ts)) or range(count)]
+    sizes: list[tuple[Any, Any]] = [(None, share) for share in shares]
+    sizes = sizes or [(t, None) for t in sorted(set(ts)) or range(count)]
     placement = choose("placement", placement, PLACEMENTS)
     usual = SCHEDULINGS[:3] if channel is None or threshold is not None else SCHEDULINGS[:2]
     schemes = _chosen("scheme", schemes, SCHEMES) or SCHEMES[:3]
@@ -95,7 +96,7 @@ def rate_table(
             "caches": count,
             "placement": placement,
             "cache_share": t / count if share is None else share,
-        }  # type: ignore[operator]
+        }
         paper = caches is None and not shares and placement == PLACEMENTS[0]
         rows.append(
             {

@@ -30,7 +30,7 @@ class Placed(NamedTuple):
 
 
 def one_tier(point: Point) -> tuple[Tier, Floats | None]:
-    """All tiers of a file as one array, so that their groups compete for the blocks; and its subfiles' shares."""
+    """All tiers as one array, in which their groups compete for the blocks, and its subfiles' shares."""
     tiers = point.tiers
     groups, subfiles = sum(each.placement.groups for each in tiers), sum(each.subfiles for each in tiers)
     if max(groups, subfiles) > limits.TRANSFER_GROUPS:

@@ -40,7 +40,7 @@ class Channel(Protocol):
     @property
     def independent_users(self) -> bool:
         """Whether the users' channels are known to be independent of each other."""
-        ...
+        return False
 
     def rare_states(self, users: int, depth: int) -> RareStates | None:
         """A tilted law of a block's quantiles, or None if the link must do without.

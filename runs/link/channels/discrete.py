@@ -18,7 +18,6 @@ class Discrete(Channel):
     """A finite-alphabet channel. The input law is `uniform`, or the best for the group or its `weakest`."""
 
     steady = explained = True
-    independent_users = False
 
     def __init__(self, channel: DiscreteChannel, *, uniform: bool, weakest: bool, by_capacity: bool) -> None:
         self._channel = channel

@@ -165,6 +165,13 @@ def _widen(builder: Any, vector: Vector, *values: Any) -> list[Any]:
 
 
 def _multiply_high(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+    if vector == Vector(types.uint16, 32):  # LLVM loses the pattern below where one product feeds another
+        if AVX512:
+            return _call(builder, "x86.avx512.pmulhu.w.512", vector.llvm(), a, b)
+        if processor_has("avx2"):
+            halves = [[_shuffle(builder, x, x, range(i, i + 16)) for x in (a, b)] for i in (0, 16)]
+            low, high = (_call(builder, "x86.avx2.pmulhu.w", x.type, x, y) for x, y in halves)
+            return _shuffle(builder, low, high, range(32))
     product = builder.mul(*_widen(builder, vector, a, b))
     return builder.trunc(builder.lshr(product, product.type([vector.bits] * vector.lanes)), vector.llvm())
 

@@ -176,8 +176,21 @@ class Messages:
 
 @dataclass(frozen=True)
 class Decoded:
-    """Estimated bits, padded with zeros, and the work that they took."""
+    """What a decoder makes of F frames.
 
-    bits: Bits  # [F, M]
-    iterations: Ints  # [F] of BP (the most over segments), or passes of a growing list; 0 for a search
-    osd_skipped: NDArray[np.bool_] | None = None  # [F] a word is too long for the OSD order, and has BP alone
+    Parameters
+    ----------
+    bits
+        The estimated messages, padded with zeros, [F, M].
+    iterations
+        Of BP (the most over segments), or the passes of a growing list, [F]; 0 for a search.
+    osd_skipped
+        With OSD: whether a word was too long for its order, and had BP alone, [F].
+    solved
+        Of a polar code: whether the bits meet their CRC, [F].
+    """
+
+    bits: Bits
+    iterations: Ints
+    osd_skipped: NDArray[np.bool_] | None = None
+    solved: NDArray[np.bool_] | None = None

@@ -1,16 +1,18 @@
 """The paper's scheme on polar codes: one codeword of the XOR payload, whose known bits are frozen bits."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from _cachelink.arrays import Bits, Ints, Keys, Symbols
+from _cachelink.arrays import Bits, Floats, Ints, Keys, Symbols
 from _cachelink.checks import as_bits, as_integers, as_numbers, instance, whole_number
 from _cachelink.errors import InputError
 from _cachelink.jit import kernel
 from coding.frames import Decoded, Frames, Messages
 from coding.polar.crc import add_checks
-from coding.polar.decoder import Received, list_decode
+from coding.polar.decoder import Received, list_decode, list_sizes
 from coding.polar.demapping import Reals
 from coding.polar.encoder import Places, add_words
 from coding.polar.family import Family
@@ -59,14 +61,11 @@ class PolarCodebooks:
         gaussian = isinstance(self.frames.slots, GaussianSlots)
         symbols = np.empty(first[-1], np.complex64 if gaussian else np.uint8)
         for group in self.groups:
-            pam, words = (
-                group.family.pam,
-                group.labels(np.arange(len(group.frames)), messages, self.frames.keys),
-            )
+            words: Any = group.labels(np.arange(len(group.frames)), messages, self.frames.keys)
             if gaussian:
-                amplitudes = pam.points.astype(np.float32)[words]
-                words = amplitudes.view(np.complex64) if pam.axes == 2 else amplitudes  # type: ignore[assignment]
-            symbols[first[group.frames, None] + np.arange(group.uses)] = words
+                words = group.family.points.take(words)
+                words = words.view(np.complex64) if group.family.pam.axes == 2 else words
+            _words_of(symbols, group.uses)[first[group.frames]] = words
         return symbols
 
     def decode(self, output: Symbols, position: Ints, side_information: Messages) -> Decoded:
@@ -81,26 +80,28 @@ class PolarCodebooks:
                 f"these frames need {first[-1]} outputs and {count} positions, "
                 f"not shapes {list(output.shape)} and {list(position.shape)}"
             )
-        result = Decoded(np.zeros(known.xor.shape, np.uint8), np.zeros(count, np.int64))
+        bits = np.zeros(known.xor.shape, np.uint8)
+        passes, solved = np.zeros(count, np.int64), np.zeros(count, np.bool_)
         for group in self.groups:
             columns, family = position[group.frames], group.family
             rows = np.flatnonzero((columns >= 0) & (group.bits[np.arange(len(columns)), columns] > 0))
             if len(rows) == 0:
                 continue
             frames, columns = group.frames[rows], columns[rows]
-            heard = output[first[frames, None] + np.arange(group.uses)]
+            heard = _words_of(output, group.uses)[first[frames]]
+            own, sizes = self.frames.at_receivers.pick(frames, columns), group.bits[rows, columns]
             words = Received(
-                *_matched_filter(self.frames.at_receivers.pick(frames, columns), heard, family.pam.axes),
-                points=np.resize(family.pam.points.astype(np.float32), 32),
+                *_matched_filter(own, heard, family.pam.axes, family.trusted_snr(sizes)),
+                points=family.points,
                 offsets=group.labels(rows, known, self.frames.keys),
                 places=group.places[rows],
-                bits=group.bits[rows, columns],
+                bits=sizes,
                 widths=group.widths[rows, columns],
             )
-            decoded = list_decode(family.shape, words, family.list_size)
-            result.bits[frames, : decoded.bits.shape[1]] = decoded.bits
-            result.iterations[frames] = decoded.iterations
-        return result
+            decoded = list_decode(family.shape, words, list_sizes(family.list_size), exact=True)
+            bits[frames, : decoded.bits.shape[1]] = decoded.bits
+            passes[frames], solved[frames] = decoded.iterations, decoded.solved
+        return Decoded(bits, passes, solved=solved)
 
     def describe(self, frame: int) -> str:
         """One line on a frame's code and constellation."""
@@ -127,24 +128,32 @@ class PolarCodebooks:
         return Messages(parts, xor)
 
 
-def _matched_filter(own: Slots, heard: Symbols, axes: int) -> tuple[Reals, Reals]:
+def _words_of(symbols: Symbols, uses: int) -> Any:
+    """A view whose row i is the word that begins at symbol i."""
+    return as_strided(symbols, (len(symbols) - uses + 1, uses), 2 * symbols.strides)
+
+
+def _matched_filter(own: Slots, heard: Symbols, axes: int, trusted: Floats) -> tuple[Reals, Reals]:
     """The samples, [F, n], and gains, [F], of `Received`, from a receiver's own slots and outputs."""
     if isinstance(own, GaussianSlots):
-        if not np.isfinite(heard).all():
+        snr = own.snr[:, 0]
+        scale, samples = trusted / np.maximum(snr, trusted), heard.astype(np.complex128).view(np.float64)
+        if not np.isfinite(samples).all():
             raise InputError("output must hold finite numbers")
-        # In real arithmetic, since NumPy's complex product rounds differently from processor to processor.
-        gain = own.fading * np.sqrt(own.power)[:, None]
-        parts = (
-            gain.real * heard.real + gain.imag * heard.imag,
-            gain.real * heard.imag - gain.imag * heard.real,
-        )
-        # Above 80 dB nothing changes but the rounding of the decoder's costs.
-        scale = 1e8 / np.maximum(own.snr, 1e8)
-        samples = np.stack(parts[:axes], axis=-1).reshape(len(heard), -1) * scale
-        return samples.astype(np.float32), (own.snr * scale)[:, 0].astype(np.float32)
+        _turn_back(own.fading[:, 0] * (np.sqrt(own.power) * scale), samples)
+        return samples[:, :: 3 - axes].astype(np.float32), (snr * scale).astype(np.float32)
     logs = np.log(np.maximum(own.transitions[:, 0], 1e-60))
     llrs = (logs[:, 0] - logs[:, 1])[own.kind[:, None], as_integers(heard, "output", 0, logs.shape[2] - 1)]
     return (llrs / 4).astype(np.float32), np.zeros(len(heard), np.float32)
+
+
+@kernel
+def _turn_back(gains: Symbols, samples: Floats) -> None:
+    """Multiply each frame's pairs by its conjugate gain. NumPy's product rounds differently by processor."""
+    for frame in range(len(gains)):
+        real, imag, row = gains[frame].real, gains[frame].imag, samples[frame]
+        for i in range(0, len(row), 2):
+            row[i], row[i + 1] = real * row[i] + imag * row[i + 1], real * row[i + 1] - imag * row[i]
 
 
 @kernel

@@ -1,10 +1,12 @@
 """Cyclic redundancy checks of 0 to 32 bits. The register starts at zero, so a CRC is linear."""
 
+from typing import Any
+
 import numpy as np
 
+from _cachelink import simd as v
 from _cachelink.arrays import Bits, Ints
 from _cachelink.jit import inline, kernel
-from coding.polar.settings import MAX_CRC_BITS
 
 # By degree, without the leading term. Those of 6, 11, 16 and 24 bits are from TS 38.212, and the last is from
 # IEEE 802.3. The others are primitive, with about half of their terms present.
@@ -15,10 +17,30 @@ POLYNOMIALS = np.array([
 ])  # fmt: skip
 
 
+def _octet_steps() -> Ints:
+    """For each width, what the register's lowest octet turns into while eight bits pass, [33, 256]."""
+    mirrored = np.array([int(f"{each:0{width}b}"[::-1], 2) for width, each in enumerate(POLYNOMIALS)])
+    registers = np.arange(256)
+    for _ in range(8):
+        registers = registers >> 1 ^ (registers & 1) * mirrored[:, None]
+    return registers
+
+
+_STEPS = _octet_steps().astype(np.uint32)
+
+
 @inline
-def times_x(register: int, width: int) -> int:
-    """A remainder times x, modulo the polynomial of `width` bits. Both fill 32 bits from the top."""
-    return (register << 1 & 0xFFFFFFFF) ^ (-(register >> 31) & POLYNOMIALS[width] << MAX_CRC_BITS - width)
+def checksum(bits: Bits, length: int, width: int) -> int:
+    """The CRC of the first `length` bits, with its first bit lowest. Bits that end in their CRC give 0."""
+    register: Any = 0
+    steps = _STEPS[width]
+    for i in range(length & 7):  # as if zeros stood before them, to fill an octet
+        register = register >> 1 | bits[i] << 7
+    register = np.int64(steps[register])
+    for i in range(length & 7, length, 8):
+        octet = np.int64(v.mask_bits(v.load(bits, i, 8) != 0))
+        register = register >> 8 ^ steps[(register ^ octet) & 255]
+    return register
 
 
 @kernel
@@ -29,8 +51,7 @@ def add_checks(messages: Bits, bits: Ints, widths: Ints, payloads: Bits) -> None
     """
     for frame in range(len(messages)):
         for user in range(bits.shape[1]):
-            length, width, register = bits[frame, user], widths[frame, user], 0
-            for i in range(length):
-                register = times_x(register ^ np.int64(messages[frame, user, i]) << 31, width)
+            length, width = bits[frame, user], widths[frame, user]
+            check = checksum(messages[frame, user], length, width)
             for i in range(width):
-                payloads[frame, length + i] ^= register >> 31 - i & 1
+                payloads[frame, length + i] ^= check >> i & 1

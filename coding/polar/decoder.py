@@ -1,8 +1,8 @@
 """CRC-aided list decoding of whole words: one list across all levels, which grows only on failure.
 
-A pass *fails* if no path meets the CRC, or if a dropped path may well have been better than the best that
-does. The second test matters for short CRCs, which a list of wrong paths often meets by chance. It weighs the
-dropped path's probability by 1/2 for each frozen or CRC bit that it had yet to fit.
+A pass *fails* if no path meets the CRC, or if a dropped path's score comes near that of the best path that
+does. The second test matters for short CRCs, which a list of wrong paths often meets by chance. Exact scores
+also tell where the right path was probably lost, so the next pass is long only there.
 """
 
 from typing import Any, NamedTuple
@@ -14,14 +14,16 @@ from _cachelink import simd as v
 from _cachelink.arrays import Bits, Ints
 from _cachelink.jit import inline, kernel
 from coding.frames import Decoded
-from coding.polar.crc import times_x
+from coding.polar.crc import checksum
 from coding.polar.demapping import Reals, enter_level, fill_tables, rounded
 from coding.polar.encoder import Places, Shape
-from coding.polar.paths import DOUBT, FULL_SCALE, LANES, LLRS, LOG_2, METRIC, NAT, ORIGIN, catch_up
+from coding.polar.paths import LANES, LLRS, LOG_2, METRIC, NAT, ORIGIN, catch_up
+from coding.polar.precoder import UNDO, precode, transform_word
 from coding.polar.settings import MAX_LIST_SIZE
-from coding.polar.tree import Work, allocate, begin, bits_row, decode_level, precoder_step, transform_word
+from coding.polar.tree import NO_SCORE, Work, allocate, begin, bits_row, decode_level, transform_rows
 
-GROWTH = 4  # of the list, from pass to pass
+Flags = NDArray[np.bool_]
+
 CONFIDENCE = 8 * NAT  # a pass fails unless its result is e^8 times likelier than any dropped path
 
 
@@ -42,125 +44,157 @@ class Received(NamedTuple):
 
 
 @inline
-def _set_code(work: Work, places: Places, bits: int, width: int) -> None:
-    """Mark the first `bits` + `width` places as unknown, and give each its part of the CRC's remainder."""
-    for word in range(len(work.unknown)):
-        work.unknown[word] = 0
-    power = 1 << 32 - width & 0xFFFFFFFF
-    for i in range(bits + width - 1, -1, -1):
-        place = np.int64(places[i])
-        work.unknown[np.uint64(place >> 4)] |= 1 << (place & 15)
-        work.checks[np.uint64(place)], power = power, times_x(power, width)
+def _set_code(work: Work, places: Places, length: int) -> int:
+    """Mark the first `length` places as unknown. Returns a place before which whole words are frozen."""
+    v.keep_loops_rolled()
+    unknown, before, first = work.unknown, 0, 0
+    for word in range(len(unknown)):
+        unknown[word] = 0
+    for i in range(length):
+        unknown[np.uint64(places[i] >> 4)] |= 1 << (places[i] & 15)
+    for word in range(len(unknown)):
+        mask, first = unknown[word], first if before else 16 * word
+        unknown[word], before = mask | before << 16, before + v.bit_count(np.uint64(mask))
+    return first
 
 
 @inline
-def _undo_encoder(work: Work, shape: Shape, at: int) -> Any:
-    """Turn a chunk's code bits into the bits at their places. Returns which lanes meet the CRC."""
+def _undo_transforms(work: Work, shape: Shape, at: int) -> None:
+    """Turn a chunk's code bits into the transforms' inputs."""
+    v.keep_loops_rolled()
     memory, first = work.memory, at + bits_row(shape.stages, 0)
-    for stage in range(shape.stages - 4):
-        half = 1 << stage
-        for i in range(len(work.unknown) // 2):
-            row = first + LANES * (i + (i & -half))
-            v.store(memory, row, v.load(memory, row, LANES) ^ v.load(memory, row + LANES * half, LANES))
-    state, remainder = v.splat(0, np.int16, LANES), v.splat(0, np.int32, LANES)
-    for index in range(len(work.unknown)):
-        word, unknown = transform_word(v.load(memory, first + LANES * index, LANES), 4), work.unknown[index]
+    for level in range(shape.levels):
+        transform_rows(memory, first + (2 * level << shape.stages), shape.stages)
+    for row in range(first, first + 2 * len(work.plain), LANES):
+        v.store(memory, row, transform_word(v.load(memory, row, LANES), 4))
+
+
+@inline
+def _read(work: Work, shape: Shape, path: int, places: Places, length: int, width: int) -> bool:
+    """Put a path's message and CRC, `length` bits in all, into the payload. Says whether the CRC holds."""
+    v.keep_loops_rolled()
+    first, state = (path >> 5) * work.span + bits_row(shape.stages, 0) + (path & LANES - 1), 0
+    for i in range(len(work.plain) // 16):
+        word = np.int64(work.memory[np.uint64(first + LANES * i)])
         if shape.precoded:
-            for i in range(16):
-                word, state = word ^ state >> 15 & 1 << i, precoder_step(state, -(word >> i & 1))
-        v.store(memory, first + LANES * index, word)
-        if unknown:
-            for i in range(16):
-                check = work.checks[16 * index + i]
-                remainder = v.select(word & (unknown & 1 << i) != 0, remainder ^ check, remainder)
-    return remainder == 0
+            word, state = precode(UNDO, word, state)
+        v.store(work.plain, 16 * i, v.convert(word >> v.iota(np.uint16, 16) & 1, np.uint8))
+    for i in range(length):
+        work.payload[i] = work.plain[np.uint32(places[i])]
+    return checksum(work.payload, length, width) == 0
 
 
 @inline
-def _read(work: Work, stages: int, path: int, places: Places, message: Bits, bits: int) -> None:
-    first = (path >> 5) * work.span + bits_row(stages, 0) + (path & LANES - 1)
-    for i in range(bits):
-        message[i] = work.memory[np.uint64(first + LANES * (places[i] >> 4))] >> (places[i] & 15) & 1
-
-
-@inline
-def _winner(work: Work, shape: Shape, bank: int, count: int) -> tuple[int, bool]:
-    """The best path that meets the CRC, or else the best of all, and whether it meets the CRC."""
-    best = 1 << 30  # bit 29 says that the CRC fails; below it are the metric and the path
+def _next_best(work: Work, bank: int, count: int, after: int) -> Any:
+    """The lowest rank above `after`. A rank is a path's metric times `MAX_LIST_SIZE`, plus its number."""
+    v.keep_loops_rolled()
+    lowest = v.splat(1 << 30, np.int32, LANES)
     for chunk in range(count + LANES - 1 >> 5):
         metric = v.convert(v.load(work.memory, chunk * work.span + bank + METRIC, LANES), np.int32)
-        rank = (metric << 13) + v.iota(np.int32, LANES) + chunk * LANES
-        met = _undo_encoder(work, shape, chunk * work.span)
-        best = min(best, v.reduce_min(v.select(met, rank, rank + (1 << 29))))
-    return best & MAX_LIST_SIZE - 1, best < 1 << 29
+        path = v.minimum(v.iota(np.int32, LANES) + chunk * LANES, count - 1)
+        rank = metric * MAX_LIST_SIZE + path
+        lowest = v.minimum(lowest, v.select(rank > after, rank, lowest))
+    return np.int64(v.reduce_min(lowest))
+
+
+@inline
+def _one_pass(
+    work: Work, shape: Shape, first: int, size: int, floor: int, places: Places, length: int, width: int
+) -> tuple[int, int]:
+    """Read the best path that meets the CRC, or else the best of all, into the payload.
+
+    Returns its score, or `NO_SCORE` if it fails the CRC, and the best score of a dropped path.
+    """
+    v.keep_loops_rolled()
+    stages, paths = shape.stages, begin(work, shape.stages, first)
+    for level in range(first >> stages, shape.levels):
+        enter_level(work, stages, level, paths.bank, paths.alive)
+        paths = decode_level(work, shape, level, first, size, floor, paths)
+        done = bits_row(stages, np.int64(0)), bits_row(stages, level << stages)
+        catch_up(work.memory, work.span, paths.alive + LANES - 1 >> 5, paths.bank + ORIGIN, done[0], done[1])
+    for chunk in range(paths.alive + LANES - 1 >> 5):
+        _undo_transforms(work, shape, chunk * work.span)
+    rank = np.int64(-1)
+    for tried in range(paths.alive + 1):  # the last turn reads the best path again
+        rank = _next_best(work, paths.bank, paths.alive, rank if tried < paths.alive else -1)
+        if _read(work, shape, rank % MAX_LIST_SIZE, places, length, width):
+            return paths.best - rank // MAX_LIST_SIZE + LOG_2 * width, paths.dropped
+    return NO_SCORE, paths.dropped
+
+
+@inline
+def next_floor(stages: int, found: int, dropped: int) -> int:
+    """The lowest score worth a long list, after a pass with these exact scores.
+
+    It lies a few nats below what was dropped, and more in long words, where many paths share the doubt. Paths
+    far below a word that is already found cannot beat it.
+    """
+    return max(dropped - (2 * max(stages, 7) - 7) * NAT // 2, found - CONFIDENCE - 2 * NAT)
 
 
 @kernel(_nrt=False)
 def _decode_frames(
-    work: Work, shape: Shape, words: Received, frames: Ints, size: int, messages: Bits, doubts: Ints
+    work: Work, shape: Shape, words: Received, sizes: Ints, messages: Bits, passes: Ints, solved: Flags
 ) -> None:
-    memory, span, stages = work.memory, work.span, shape.stages
-    for frame in frames:
-        places, width = words.places[frame % len(words.places)], words.widths[frame]
-        _set_code(work, places, words.bits[frame], width)
-        fill_tables(work, shape, words.samples[frame], words.gains[frame], words.points, words.offsets[frame])
-        first, bank, count = begin(work, stages), np.int64(0), np.int64(1)
-        for level in range(first >> stages, shape.levels):
-            enter_level(work, stages, level, bank, count)
-            bank, count = decode_level(work, shape, level, first, bank, count, size)
-            done = bits_row(stages, np.int64(0)), bits_row(stages, level << stages)
-            catch_up(memory, span, count + LANES - 1 >> 5, bank + ORIGIN, done[0], done[1])
-        path, met = _winner(work, shape, bank, count)
-        doubt = memory[(path >> 5) * span + bank + DOUBT + (path & LANES - 1)] - LOG_2 * width
-        doubts[frame] = doubt if met else FULL_SCALE
-        _read(work, stages, path, places, messages[frame], words.bits[frame])
+    v.keep_loops_rolled()
+    for frame in range(len(messages)):
+        places, bits, width = words.places[frame % len(words.places)], words.bits[frame], words.widths[frame]
+        first, floor = _set_code(work, places, bits + width), np.int64(NO_SCORE)
+        samples, gain, offsets = words.samples[frame], words.gains[frame], words.offsets[frame]
+        fill_tables(work, shape, first >> shape.stages, samples, gain, words.points, offsets)
+        for size in sizes:
+            found, dropped = _one_pass(work, shape, first, size, floor, places, bits + width, width)
+            passes[frame], solved[frame] = passes[frame] + 1, found > NO_SCORE
+            if found - dropped >= CONFIDENCE:
+                break
+            if work.exact:
+                floor = next_floor(shape.stages, found, dropped)
+        for i in range(bits):
+            messages[frame, i] = work.payload[i]
 
 
-def one_pass(shape: Shape, words: Received, frames: Ints, size: int, messages: Bits) -> NDArray[np.bool_]:
-    """Decode the chosen frames into their rows of `messages`, with `size` paths. Says which have failed."""
-    doubts = np.empty(len(messages), np.int64)
-    _decode_frames(allocate(shape, size), shape, words, frames, size, messages, doubts)
-    return doubts[frames] > -CONFIDENCE
+def list_sizes(longest: int) -> list[int]:
+    """The list of each pass.
+
+    >>> list_sizes(8), list_sizes(256), list_sizes(4096)
+    ([8], [32, 256], [32, 256, 1024, 4096])
+    """
+    between = [longest >> shift for shift in (6, 4, 2) if longest >> shift > 2 * LANES]
+    return [LANES, *between, longest] if longest > LANES else [longest]
 
 
-def list_decode(shape: Shape, words: Received, list_size: int) -> Decoded:
-    """Each frame's message, and as `iterations` the number of passes that it took."""
-    frames = np.arange(len(words.bits))
-    messages = np.zeros((len(frames), words.bits.max(initial=0)), np.uint8)
-    passes, size = np.zeros_like(frames), min(list_size, LANES)
-    while len(frames):
-        passes[frames] += 1
-        frames = frames[one_pass(shape, words, frames, size, messages) & (size < list_size)]
-        size = min(GROWTH * size, list_size)
-    return Decoded(messages, passes)
+def list_decode(shape: Shape, words: Received, sizes: list[int], *, exact: bool) -> Decoded:
+    """Decode with lists of these rising `sizes`, until a pass succeeds. `iterations` counts the passes."""
+    count = len(words.bits)
+    messages = np.zeros((count, words.bits.max(initial=0)), np.uint8)
+    result = messages, np.zeros(count, np.int64), np.zeros(count, np.bool_)
+    _decode_frames(allocate(shape, sizes[-1], exact), shape, words, np.array(sizes), *result)
+    return Decoded(result[0], result[1], solved=result[2])
 
 
 @kernel(_nrt=False)
 def cancel_successively(
-    work: Work,
-    shape: Shape,
-    llrs: Reals,
-    places: Places,
-    width: int,
-    messages: Bits,
-    checked: NDArray[np.bool_],
+    work: Work, shape: Shape, llrs: Reals, places: Places, width: int, messages: Bits, solved: Flags
 ) -> None:
     """Decode frames of one binary code without a list, 32 at a time, and say which meet the CRC."""
     memory, top, bits = work.memory, LLRS + (LANES << shape.stages), messages.shape[1]
     zero, one = np.int64(0), np.int64(1)  # for a literal, numba would compile the steps again
-    _set_code(work, places, bits, width)
-    for first in range(0, len(llrs), LANES):
-        frames, buffer = min(LANES, len(llrs) - first), work.tables
+    first = _set_code(work, places, bits + width)
+    for position in range(1 << shape.stages):  # punctured ones stay so
+        v.store(memory, top + LANES * position, v.splat(0, np.int16, LANES))
+    for start in range(0, len(llrs), LANES):
+        frames, buffer = min(LANES, len(llrs) - start), work.tables
         for lane in range(frames):
             for i in range(llrs.shape[1]):
-                llr = llrs[first + lane, i] * np.float32(NAT)
+                llr = llrs[start + lane, i] * np.float32(NAT)
                 buffer[np.uint64(lane * llrs.shape[1] + i)] = rounded(llr)
         for i in range(llrs.shape[1]):
             row = top + LANES * shape.sent[i]
             for lane in range(LANES):
                 memory[np.uint64(row + lane)] = buffer[np.uint64(lane * llrs.shape[1] + i)]
-        decode_level(work, shape, zero, begin(work, shape.stages), zero, one, one)
-        met = v.mask_bits(_undo_encoder(work, shape, zero))
+        decode_level(work, shape, zero, first, one, zero, begin(work, shape.stages, first))
+        _undo_transforms(work, shape, zero)
         for lane in range(frames):
-            checked[first + lane] = met >> np.uint64(lane) & np.uint64(1)
-            _read(work, shape.stages, lane, places, messages[first + lane], bits)
+            solved[start + lane] = _read(work, shape, lane, places, bits + width, width)
+            for i in range(bits):
+                messages[start + lane, i] = work.payload[i]

@@ -7,7 +7,7 @@ from _cachelink import simd as v
 from _cachelink.arrays import Bits
 from _cachelink.jit import inline
 from coding.polar.encoder import Shape
-from coding.polar.paths import LANES, LLRS, METRIC, NAT, ORIGIN, surprise
+from coding.polar.paths import LANES, LLRS, NAT, ORIGIN, surprise
 from coding.polar.tree import Work, bits_row
 
 Reals = NDArray[np.float32]
@@ -21,8 +21,14 @@ def rounded(llr: np.float32) -> np.int16:
 
 
 @inline
-def fill_tables(work: Work, shape: Shape, samples: Reals, gain: float, points: Reals, offsets: Bits) -> None:
-    """The LLRs after any earlier bits. The log-likelihood of a point p is 2 × sample × p − gain × p²."""
+def fill_tables(
+    work: Work, shape: Shape, lowest: int, samples: Reals, gain: float, points: Reals, offsets: Bits
+) -> None:
+    """The LLRs of the levels from `lowest` on, after any earlier bits.
+
+    The log-likelihood of a point p is 2 × sample × p − gain × p².
+    """
+    v.keep_loops_rolled()
     lanes, labels = v.iota(np.int16, LANES), v.load(points, 0, LANES)
     energies, slopes = labels * labels * (gain * NAT), labels * (2 * NAT)
     if shape.levels == 1:
@@ -35,7 +41,7 @@ def fill_tables(work: Work, shape: Shape, samples: Reals, gain: float, points: R
         costs = v.convert(v.minimum(exact - v.reduce_min(exact) + 0.5, MAX_LLR), np.int16)
         v.store(work.tables, LANES * shape.sent[i], v.shuffle(costs, lanes ^ offsets[i]))
     # From the last level down, the costs of a row's first 2h lanes give way to h summed costs and h LLRs.
-    for level in range(shape.levels - 1, -1, -1):
+    for level in range(shape.levels - 1, lowest - 1, -1):
         half = 1 << level
         for position in shape.sent:
             row = v.load(work.tables, LANES * position, LANES)
@@ -48,21 +54,17 @@ def fill_tables(work: Work, shape: Shape, samples: Reals, gain: float, points: R
 @inline
 def enter_level(work: Work, stages: int, level: int, bank: int, count: int) -> None:
     """Give each path the LLRs that follow from its own earlier levels."""
+    v.keep_loops_rolled()
     memory, top = work.memory, LLRS + (LANES << stages)
     for chunk in range(count + LANES - 1 >> 5):
-        at, total = chunk * work.span, v.splat(0, np.int32, LANES)
+        at = chunk * work.span
         v.store(memory, at + bank + ORIGIN, v.iota(np.int16, LANES) + chunk * LANES)
-        for position in range(1 << stages):
-            lane = v.splat(1 << level, np.int16, LANES)
-            for earlier in range(level):
-                word = v.load(memory, at + bits_row(stages, (earlier << stages) + position), LANES)
-                lane |= (word >> (position & 15) & 1) << earlier
-            llr = v.shuffle(v.load(work.tables, LANES * position, LANES), lane)
-            v.store(memory, at + top + LANES * position, llr)
-            if level:
-                total += v.convert(surprise(llr), np.int32)
-        # Min-sum leaves out what the likelier bits cost. With it, a whole path's metric is the exact one.
-        if not chunk:
-            base = v.reduce_min(total)
-        extra = v.convert(v.maximum(v.minimum(total - base, MAX_LLR), -MAX_LLR), np.int16)
-        v.store(memory, at + bank + METRIC, v.add_saturated(v.load(memory, at + bank + METRIC, LANES), extra))
+        for start in range(0, 1 << stages, 16):
+            for first in range(start, start + 4):
+                below = v.splat(0, np.int16, LANES)  # a nibble of earlier bits for every fourth position
+                for earlier in range(level):
+                    word = v.load(memory, at + bits_row(stages, (earlier << stages) + start), LANES)
+                    below |= (word >> (first & 3) & 0x1111) << earlier
+                for nibble in range(4):
+                    row, lane = LANES * (first + 4 * nibble), below >> 4 * nibble & 15 | 1 << level
+                    v.store(memory, at + top + row, v.shuffle(v.load(work.tables, row, LANES), lane))

@@ -33,10 +33,28 @@ def best_first(shape: Shape, means: Floats, tilt: float = 0.0) -> Places:
     positions = np.arange(1 << shape.stages)
     ones = (positions[:, None] >> np.arange(shape.stages) & 1).sum(axis=1)
     bonus = 0.58 * ones - 0.9 * positions / len(positions) - 0.45 * np.arange(shape.levels)[:, None]
-    # Rounding keeps the order free of the last digits, in which processors differ.
-    scores = (log_means(shape, means) + tilt * bonus).astype(np.float32).ravel()
+    return _ranked(shape, log_means(shape, means) + tilt * bonus)
+
+
+def best_without_crc(shape: Shape, mean: float, tilt: float) -> Places:
+    """As `best_first`, for one level of a precoded code that has no CRC.
+
+    Only later frozen bits can then remove a light codeword, so a row must be heavy or early, even for a short
+    list. At n = 128, k = 64 and a list of 32 this gives the rows of the Reed–Muller code.
+    """
+    weights = np.isin(np.arange(1 << shape.stages), shape.sent)[None].astype(np.int64)
+    for _ in range(shape.stages):  # of the lightest word that each input begins, after puncturing
+        a, b = np.split(weights, 2, axis=1)
+        weights = np.stack((np.minimum(a, b), a + b), axis=1).reshape(2 * len(weights), -1)
+    heavy, late = np.log2(np.maximum(weights.ravel(), 1)), np.arange(len(weights)) / len(weights)
+    return _ranked(shape, log_means(shape, np.array([mean])) + (0.35 + 2 * tilt) * heavy - 7.5 * tilt * late)
+
+
+def _ranked(shape: Shape, scores: Floats) -> Places:
+    """The places that are not punctured, by falling scores, [levels, N]."""
     places = ((np.arange(shape.levels)[:, None] << shape.stages) + shape.sent).ravel()[::-1]
-    return places[np.argsort(-scores[places], kind="stable")].astype(np.int32)
+    # Rounding keeps the order free of the last digits, in which processors differ.
+    return places[np.argsort(-scores.astype(np.float32).ravel()[places], kind="stable")].astype(np.int32)
 
 
 def log_means(shape: Shape, means: Floats) -> Floats:
@@ -45,11 +63,15 @@ def log_means(shape: Shape, means: Floats) -> Floats:
     if len(shape.sent) < 1 << shape.stages:  # otherwise one value stands for all positions of a node
         logs = np.where(np.isin(np.arange(1 << shape.stages), shape.sent), logs, _LOG_MEANS[0])
     for _ in range(shape.stages):
-        a, b = np.split(logs, 2, axis=1) if logs.shape[1] > 1 else (logs, logs)
-        losses = np.interp(a, _LOG_MEANS, _log_losses()), np.interp(b, _LOG_MEANS, _log_losses())
-        left = np.interp(-np.logaddexp(*losses), -_log_losses(), _LOG_MEANS)
-        logs = np.stack((left, np.logaddexp(a, b)), axis=1).reshape(2 * len(logs), -1)
+        left = np.interp(-_summed(np.interp(logs, _LOG_MEANS, _log_losses())), -_log_losses(), _LOG_MEANS)
+        logs = np.concatenate((left, _summed(logs)), axis=1).reshape(2 * len(logs), -1)
     return logs.reshape(shape.levels, -1)
+
+
+def _summed(logs: Floats) -> Floats:
+    """The logarithm of the sum of each row's two halves. A row of one value is both its halves."""
+    half = logs.shape[1] // 2
+    return np.logaddexp(logs[:, :half], logs[:, half:]) if half else logs + np.log(2)
 
 
 @cache

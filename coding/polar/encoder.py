@@ -10,15 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
 from _cachelink.arrays import Bits, Ints
 from _cachelink.jit import kernel
+from coding.polar.precoder import APPLY, precode
 from coding.polar.settings import stages_of
 
 Places = NDArray[np.int32]
-
-# The precoder is a 16-bit shift register that never forgets. Its feedback polynomial is primitive both while
-# it sends zeros (ZERO_TAPS) and while it runs freely through frozen bits (ZERO_TAPS ^ ONE_TAPS).
-ZERO_TAPS, ONE_TAPS = 0x9E4F, 0x9E4F ^ 0x6A77
 
 
 class Shape(NamedTuple):
@@ -50,20 +48,23 @@ def add_words(shape: Shape, payloads: Bits, places: Places, sizes: Ints, labels:
 
     Payload bit i < `sizes[f]` goes to `places[f, i]`. One row of places may serve all frames.
     """
-    length, sent = 1 << shape.stages, shape.sent
-    bits = np.empty(shape.levels * length, np.uint8)
-    octets = bits.view(np.uint64)
+    length, sent, lanes = 1 << shape.stages, shape.sent, v.iota(np.uint16, 16)
+    plain, inputs = np.empty(shape.levels * length, np.uint8), np.empty(length, np.uint8)
+    octets = inputs.view(np.uint64)
     for frame in range(len(payloads)):
-        for i in range(len(octets)):
-            octets[i] = 0
+        for i in range(0, len(plain), 16):
+            v.store(plain, i, v.splat(0, np.uint8, 16))
+        payload, own, state = payloads[frame], places[frame % len(places)], 0
         for i in range(sizes[frame]):
-            bits[np.uint32(places[frame % len(places), i])] = payloads[frame, i]
-        if shape.precoded:
-            state = 0
-            for i in range(len(bits)):
-                top = state >> 15 & 1
-                bit = bits[i] ^ top
-                bits[i], state = bit, (state << 1 & 0xFFFF) ^ (-top & ZERO_TAPS) ^ (-bit & ONE_TAPS)
+            plain[np.uint32(own[i])] = payload[i]
+        # Each level takes one bit of the inputs' bytes, so that one transform serves them all.
+        for level in range(shape.levels):
+            for i in range(0, length, 16):
+                bits = v.load(plain, level * length + i, 16)
+                if shape.precoded:
+                    word, state = precode(APPLY, np.int64(v.mask_bits(bits != 0)), state)
+                    bits = v.convert(word >> lanes & 1, np.uint8)
+                v.store(inputs, i, v.load(inputs, i, 16) | bits << level if level else bits)
         for i in range(len(octets)):  # the first three stages lie within eight bytes
             x = octets[i]
             x ^= x >> np.uint64(8) & np.uint64(0x00FF00FF00FF00FF)
@@ -74,6 +75,5 @@ def add_words(shape: Shape, payloads: Bits, places: Places, sizes: Ints, labels:
             for i in range(len(octets) // 2):
                 left = i + (i & -half)
                 octets[np.uint64(left)] ^= octets[np.uint64(left + half)]
-        for level in range(shape.levels):
-            for i in range(len(sent)):
-                labels[frame, i] ^= bits[np.uint64(level * length + sent[i])] << level
+        for i in range(len(sent)):
+            labels[frame, i] ^= inputs[np.uint64(sent[i])]

@@ -24,6 +24,7 @@ class Family:
     def __init__(self, pam: Pam, samples: int, list_size: int, precoded: bool = True) -> None:
         self.pam, self.list_size = pam, list_size
         self.shape, self.capacity = shape_of(samples, pam.levels, precoded), samples * pam.levels
+        self.points = np.resize(pam.points.astype(np.float32), 32)  # by label, repeated to fill a row
         self._tilt = tilt_for(samples, list_size)
         known = information(pam, 10 ** (GRID_DB / 10))
         deviation = np.sqrt(samples * known.variance)
@@ -31,10 +32,21 @@ class Family:
         self._carried = np.maximum.accumulate(np.minimum(carried, self.capacity))  # at an error rate of 1%
         self.order = lru_cache(max(_KEPT_PLACES // self.capacity, 1))(self._order)
 
+    def _needed_db(self, bits: Ints) -> Floats:
+        return np.interp(np.minimum(bits, self.capacity - 0.5), self._carried, GRID_DB)
+
+    def trusted_snr(self, bits: Ints) -> Floats:
+        """The highest SNR that a decoder assumes for messages of these sizes: a little more than they need.
+
+        A receiver with a poor estimate of its channel meets more noise than it expects. Overstated LLRs would
+        then make it drop the right path. Where the noise is really low, it decodes anyway.
+        """
+        steps = np.round(self._needed_db(bits) / _STEP_DB) + 1
+        return (10 ** (steps * _STEP_DB / 10)).astype(np.float32)  # processors differ in the last digits
+
     def design_db(self, bits: Ints) -> Floats:
         """The SNR for which messages of these sizes are designed."""
-        decibels = np.interp(np.minimum(bits, self.capacity - 0.5), self._carried, GRID_DB)
-        return np.round((decibels + 0.65 - 1.75 * self._tilt) / _STEP_DB) * _STEP_DB
+        return np.round((self._needed_db(bits) + 0.65 - 1.75 * self._tilt) / _STEP_DB) * _STEP_DB
 
     def places(self, bits: Ints, widths: Ints) -> Places:
         """Where each payload bit goes, [F, M], for messages of `bits` with CRCs of `widths`, [F, G] each.

@@ -23,20 +23,14 @@ FULL_SCALE = 32767
 
 # Where rows begin, in elements. Those of a bank count from the bank's start.
 METRIC = 0 * LANES  # minus the log-likelihood, above that of the best path
-DOUBT = 1 * LANES  # log of (the probability of the likeliest dropped path) / (that of this path)
-STATE = 2 * LANES  # of the precoder
-WORD = 3 * LANES  # code bits of the 16 positions that are being decided
+STATE = 1 * LANES  # of the precoder
+WORD = 2 * LANES  # code bits of the 16 positions that are being decided
+LLR = 3 * LANES  # of the bit at a fork; negated where a path takes the less likely value
 ORIGIN = 4 * LANES  # + stage × LANES; stage 0 stands for the levels that are done
 BANK = 32 * LANES  # a fork writes the other of two banks
 LLRS = 2 * BANK  # + 2^stage × LANES: the LLRs of the current node of that stage
 
 _SET_BITS = np.array([np.argsort(~mask >> np.arange(8) & 1, kind="stable") for mask in range(256)], np.int16)
-
-
-@inline
-def widest_gap(stages: int) -> int:
-    """A path further behind the best is dropped. Min-sum overstates such gaps, and more so in long words."""
-    return (8 + 2 * stages) * NAT
 
 
 @inline
@@ -46,20 +40,26 @@ def magnitude(llr: Any) -> Any:
 
 @inline
 def surprise(llr: Any) -> Any:
-    """Minus the log-probability of the likelier bit, log(1 + e^−|L|), as a parabola good to 0.04 nat."""
-    rest = v.maximum(213 - magnitude(llr), 0) << 3
-    return v.multiply_high(rest, rest)
+    """Minus the log-probability of the likelier bit, log(1 + e^−|L|), as a quartic good to 0.02 nat."""
+    rest = v.subtract_saturated(378, v.bitcast(v.absolute(llr), np.uint16)) * 28
+    square = v.multiply_high(rest, rest)
+    return v.bitcast(v.multiply_high(square, square), np.int16)
 
 
 @inline
-def inherited(memory: Any, span: int, row: int, origin: Any, first: int, last: int) -> Any:
-    """A row as it is for the paths that come from the lanes `origin`, in the chunks `first` to `last`."""
-    value = v.shuffle(v.load(memory, first * span + row, LANES), origin)
-    while first < last:
-        first += 1
-        other = v.shuffle(v.load(memory, first * span + row, LANES), origin)
-        value = v.select(origin >= first * LANES, other, value)
-    return value
+def inherit(
+    memory: Any, span: int, start: int, to: int, length: int, origin: Any, first: int, last: int
+) -> None:
+    """Copy `length` elements of rows from `start` to `to`, for paths that come from the lanes `origin`.
+
+    These lie in the chunks `first` to `last`.
+    """
+    v.keep_loops_rolled()
+    for chunk in range(first, last + 1):
+        source, own = chunk * span + start, origin >= chunk * LANES
+        for row in range(0, length, LANES):
+            value = v.shuffle(v.load(memory, source + row, LANES), origin)
+            v.store(memory, to + row, v.select(own, value, v.load(memory, to + row, LANES)))
 
 
 @inline
@@ -71,11 +71,11 @@ def origin_of(memory: Any, at: int) -> tuple[Any, int, int]:
 @inline
 def catch_up(memory: Any, span: int, chunks: int, origin_row: int, start: int, stop: int) -> None:
     """Move the rows from `start` to `stop` into the paths' present lanes. The LLR rows are the buffer."""
+    v.keep_loops_rolled()
     for chunk in range(chunks):
         at = chunk * span
         origin, first, last = origin_of(memory, at + origin_row)
-        for row in range(start, stop, LANES):
-            v.store(memory, at + LLRS + row - start, inherited(memory, span, row, origin, first, last))
+        inherit(memory, span, start, at + LLRS, stop - start, origin, first, last)
     for chunk in range(chunks):
         at = chunk * span
         for row in range(start, stop, LANES):
@@ -83,8 +83,9 @@ def catch_up(memory: Any, span: int, chunks: int, origin_row: int, start: int, s
 
 
 @inline
-def rebase(memory: Any, span: int, chunks: int, bank: int) -> int:
-    """Make the best metric zero, and return the worst."""
+def rebase(memory: Any, span: int, chunks: int, bank: int) -> tuple[int, int]:
+    """Make the best metric zero. Returns what it was, and what the worst is now."""
+    v.keep_loops_rolled()
     low = high = v.load(memory, bank + METRIC, LANES)
     for chunk in range(1, chunks):
         metric = v.load(memory, chunk * span + bank + METRIC, LANES)
@@ -93,36 +94,38 @@ def rebase(memory: Any, span: int, chunks: int, bank: int) -> int:
     for chunk in range(chunks):
         at = chunk * span
         v.store(memory, at + bank + METRIC, v.load(memory, at + bank + METRIC, LANES) - best)
-    return v.reduce_max(high) - best
+    return best, v.reduce_max(high) - best
 
 
 @inline
-def drop(memory: Any, span: int, chunks: int, bank: int, cut: int) -> None:
-    """Note in every path's doubt that one with the metric `cut` was dropped."""
+def _count(candidates: Any, chunks: int, limit: int) -> int:
+    """How many candidates are at most `limit`."""
+    v.keep_loops_rolled()
+    found = 0
     for chunk in range(chunks):
-        at = chunk * span + bank
-        doubt = v.maximum(v.load(memory, at + DOUBT, LANES), v.load(memory, at + METRIC, LANES) - cut)
-        v.store(memory, at + DOUBT, doubt)
+        found += v.bit_count(v.mask_bits(v.load(candidates, 64 * chunk, 64) <= limit))
+    return found
 
 
 @inline
 def _select(candidates: Any, chunks: int, size: int, high: int, chosen: Any) -> tuple[int, int]:
     """List the `size` smallest candidates up to `high`, in their order; of equal ones, the first.
 
-    Returns their number, and the largest metric that could stay. Bisection finds it without sorting.
+    Returns their number, and the best metric that is left out. Bisection finds them without sorting.
     """
+    v.keep_loops_rolled()
     low, below, limit = -1, 0, high  # `below` candidates are at most `low`
     while True:
-        found = 0
-        for chunk in range(chunks):
-            found += v.bit_count(v.mask_bits(v.load(candidates, 64 * chunk, 64) <= limit))
+        found = _count(candidates, chunks, limit)
         low, below, high = (limit, found, high) if found <= size else (low, below, limit)
         if below == size or high - low <= 1:
             break
         limit = low + high >> 1
     count, spare = 0, size - below if high > low else 0
+    left_out = v.splat(FULL_SCALE, np.int16, 64)
     for chunk in range(chunks):
         metrics = v.load(candidates, 64 * chunk, 64)
+        left_out = v.select(metrics > low, v.minimum(left_out, metrics), left_out)
         keep, tied = v.mask_bits(metrics <= low), v.mask_bits(metrics == high)
         while spare and tied:
             rest = tied & tied - np.uint64(1)
@@ -132,30 +135,35 @@ def _select(candidates: Any, chunks: int, size: int, high: int, chosen: Any) -> 
             v.store(chosen, count, v.load(_SET_BITS, 8 * np.int64(octet), 8) + (64 * chunk + shift))
             count += v.bit_count(octet)
     v.store(chosen, count, v.splat(chosen[np.uint64(count - 1)], np.int16, LANES))
-    return count, low
+    return count, v.reduce_min(left_out)
 
 
 @inline
-def fork(work: Any, span: int, bank: int, stages: int, count: int, size: int) -> tuple[int, int]:
-    """Try both values of one bit on each of `count` paths, and keep the best `size` within the gap.
+def fork(
+    work: Any, span: int, bank: int, stages: int, count: int, size: int, gap: int, room: int
+) -> tuple[int, int]:
+    """Try both values of one bit on each of `count` paths, and keep the best `size` of those up to `room`.
 
-    The survivors go to the other bank. LLR row 0 gets their LLRs, negated where a path takes the less likely
-    value. Returns the number of survivors, and a metric that those dropped exceed or equal.
+    If that leaves fewer than 32, the best 32 up to `gap` stay instead. The survivors go to the other bank.
+    Returns their number, and the best metric that was dropped.
     """
+    v.keep_loops_rolled()
     memory, chunks = work.memory, count + LANES - 1 >> 5
     for chunk in range(chunks):
         metric = v.load(memory, chunk * span + bank + METRIC, LANES)
         metric = v.select(v.iota(np.int16, LANES) < count - LANES * chunk, metric, FULL_SCALE)
-        other = v.add_saturated(metric, magnitude(v.load(memory, chunk * span + LLRS + LANES, LANES)))
-        v.store(work.candidates, 64 * chunk, v.interleave(metric, other))
-    count, cut = _select(work.candidates, chunks, size, widest_gap(stages), work.chosen)
+        llr = v.load(memory, chunk * span + LLRS + LANES, LANES)
+        v.store(memory, chunk * span + bank + LLR, llr)
+        v.store(work.candidates, 64 * chunk, v.interleave(metric, v.add_saturated(metric, magnitude(llr))))
+    if room < gap and _count(work.candidates, chunks, max(room, -1)) < LANES:
+        size, room = LANES, gap
+    count, cut = _select(work.candidates, chunks, size, room, work.chosen)
     for chunk in range(count + LANES - 1 >> 5):
         choice, first, last = origin_of(work.chosen, LANES * chunk)
         origin, first, last, to = choice >> 1, first >> 1, last >> 1, chunk * span + (bank ^ BANK)
-        llr = inherited(memory, span, LLRS + LANES, origin, first, last)
-        v.store(memory, chunk * span + LLRS, llr ^ -(choice & 1))
+        inherit(memory, span, bank, to, ORIGIN + (stages + 1) * LANES, origin, first, last)
+        llr = v.load(memory, to + LLR, LANES)
+        v.store(memory, to + LLR, llr ^ -(choice & 1))
         penalty = magnitude(llr) & -(choice & 1)
-        for row in range(0, ORIGIN + (stages + 1) * LANES, LANES):
-            value = inherited(memory, span, bank + row, origin, first, last)
-            v.store(memory, to + row, v.add_saturated(value, penalty) if row <= DOUBT else value)
+        v.store(memory, to + METRIC, v.add_saturated(v.load(memory, to + METRIC, LANES), penalty))
     return count, cut

@@ -1,8 +1,11 @@
-"""Successive cancellation of one level, for all paths at once, by the min-sum rule.
+"""Successive cancellation of one level, for all paths at once.
 
 The node of *stage* s covers 2^s positions. Decided code bits are packed, 16 positions in each lane of a row.
-A node of up to 16 positions is decided in one step if all are frozen, or if none is and no path would fork.
-With a list `size` of 1 nothing forks, and the lanes may hold 32 different frames.
+A node of up to 128 positions is decided in one step if all are frozen, or if none is and no path would fork.
+With a list of 1 nothing forks, and the lanes may hold 32 different frames.
+
+A path's *score* is its log-probability, plus log 2 for each frozen bit that it has passed. This is Fano's
+metric: on average a wrong path's e^score stays as it is, so scores from different places can be compared.
 """
 
 from typing import Any, NamedTuple
@@ -11,60 +14,70 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _cachelink import simd as v
-from _cachelink.arrays import Ints
+from _cachelink.arrays import Bits, Ints
 from _cachelink.jit import inline
-from coding.polar.encoder import ONE_TAPS, ZERO_TAPS, Shape
+from coding.polar.encoder import Shape
 from coding.polar.paths import (
     BANK,
-    DOUBT,
     FULL_SCALE,
     LANES,
+    LLR,
     LLRS,
     LOG_2,
     METRIC,
+    NAT,
     ORIGIN,
     STATE,
     WORD,
     catch_up,
-    drop,
     fork,
-    inherited,
     magnitude,
     origin_of,
     rebase,
     surprise,
-    widest_gap,
 )
+from coding.polar.precoder import advanced, frozen_word
 
-_LEFT_HALVES = np.array([0x5555, 0x3333, 0x0F0F, 0x00FF])  # of the nodes of stage 1 to 4 in a word
+WIDEST_NODE = 7  # its stage; the cost of a wider one could overflow a metric
+EXACT_GAP = 16 * NAT
+NO_SCORE = -(1 << 40)
+
+
+class Paths(NamedTuple):
+    """Where a list stands."""
+
+    bank: int
+    alive: int
+    best: int  # the score of the best path, whose metric is zero
+    dropped: int  # the best score that any path had when it was dropped
 
 
 class Work(NamedTuple):
-    """The memory of one decoder."""
+    """The rule and the memory of one decoder."""
 
+    exact: bool  # sum-product, which needs LLRs of the true scale; or else min-sum
     memory: NDArray[np.int16]  # the rows; after the LLRs come the code bits of every level
     span: int
     candidates: NDArray[np.int16]  # [2 L] the metrics at a fork
     chosen: NDArray[np.int16]  # which of them stay
-    unknown: Ints  # for each 16 places, a mask of those that carry an unknown bit
-    checks: NDArray[np.int32]  # [places] what a one at each place adds to the CRC's remainder
     tables: NDArray[np.int16]  # [N, 32] lane 2^l + b: the LLR of label bit l after the bits b
+    unknown: Ints  # for each 16 places, a mask of those with an unknown bit; above it, how many came before
+    plain: Bits  # one path's bits at all places
+    payload: Bits  # and its message and CRC
 
 
-def allocate(shape: Shape, size: int) -> Work:
-    """Memory for up to `size` paths. It starts at zero, which stays the LLR of punctured positions."""
+def allocate(shape: Shape, size: int, exact: bool) -> Work:
+    """Memory for up to `size` paths. Only the chunks that a list reaches are ever touched."""
     length, chunks = 1 << shape.stages, -(-size // LANES)
     words = shape.levels * length // 16
     span = LLRS + LANES * (2 * length + words | 1)  # an odd number of rows spreads the chunks over the cache
-    lists = _aligned(2 * LANES * chunks), _aligned(LANES * (chunks + 1))
-    code = np.empty(words, np.int64), np.empty(16 * words, np.int32)
-    return Work(_aligned(chunks * span), span, *lists, *code, _aligned(LANES * length))
-
-
-def _aligned(length: int) -> NDArray[np.int16]:
-    """An array of zeros that starts at a cache line."""
-    spare = np.zeros(length + LANES, np.int16)
-    return spare[-spare.ctypes.data % 64 // 2 :][:length]
+    lists = chunks * span
+    chosen, tables = lists + 2 * LANES * chunks, lists + LANES * (3 * chunks + 1)
+    rows = np.empty(tables + LANES * (length + 1), np.int16)
+    rows = rows[-rows.ctypes.data % 64 // 2 :]  # from the start of a cache line
+    rows[tables:] = 0  # which stays the LLR of punctured positions
+    code = np.empty(words + 1, np.int64), np.empty(16 * words, np.uint8), np.empty(16 * words, np.uint8)
+    return Work(exact, rows[:lists], span, rows[lists:chosen], rows[chosen:tables], rows[tables:], *code)
 
 
 @inline
@@ -74,29 +87,46 @@ def bits_row(stages: int, place: int) -> int:
 
 
 @inline
-def transform_word(word: Any, stage: int) -> Any:
-    """The polar transform, which is its own inverse, of the lowest 2^stage ≤ 16 bits."""
-    for step in range(stage):
-        word ^= word >> (1 << step) & _LEFT_HALVES[step]
-    return word
+def transform_rows(memory: Any, first: int, stage: int) -> None:
+    """The stages of the polar transform above the fourth, on the code bits of a node."""
+    v.keep_loops_rolled()
+    for step in range(stage - 4):
+        half = 1 << step
+        for i in range(1 << stage - 5):
+            row = first + LANES * (i + (i & -half))
+            v.store(memory, row, v.load(memory, row, LANES) ^ v.load(memory, row + LANES * half, LANES))
 
 
 @inline
-def precoder_step(state: Any, bit: Any) -> Any:
-    """The precoder's state after it has sent `bit`, which is 0 or −1. Its top bit is XORed into the next."""
-    return state + state ^ state >> 15 & ZERO_TAPS ^ bit & ONE_TAPS
+def widest_gap(exact: bool, stages: int, doubt: int) -> int:
+    """A path further behind the best is dropped. `doubt` is by how much a dropped path outscores the best.
+
+    An exact gap counts from that dropped path, so a list that has lost the right path dwindles. Min-sum
+    overstates gaps, and more so in long words.
+    """
+    return max(EXACT_GAP - max(doubt, 0), 0) if exact else (8 + 2 * stages) * NAT
 
 
 @inline
-def _go_left(memory: Any, span: int, chunks: int, bank: int, stage: int) -> None:
-    """The LLRs of this stage's left child: the smaller magnitude, the product of the signs."""
+def _unknown_before(work: Work, place: int) -> int:
+    entry = work.unknown[np.uint64(place >> 4)]
+    return (entry >> 16) + v.bit_count(np.uint64(entry & (1 << (place & 15)) - 1))
+
+
+@inline
+def _go_left(memory: Any, span: int, chunks: int, bank: int, stage: int, exact: bool) -> None:
+    """The LLRs of this stage's left child. Min-sum takes the smaller magnitude and the signs' product."""
+    v.keep_loops_rolled()
     half = LANES << stage - 1
     for chunk in range(chunks):
         at = chunk * span
         v.store(memory, at + bank + ORIGIN + LANES * stage, v.iota(np.int16, LANES) + chunk * LANES)
         for row in range(at + LLRS + half, at + LLRS + 2 * half, LANES):
             a, b = v.load(memory, row + half, LANES), v.load(memory, row + 2 * half, LANES)
-            v.store(memory, row, v.maximum(v.minimum(a, b), v.subtract_saturated(0, v.maximum(a, b))))
+            llr = v.maximum(v.minimum(a, b), v.subtract_saturated(0, v.maximum(a, b)))
+            if exact:
+                llr += surprise(v.add_saturated(a, b)) - surprise(v.subtract_saturated(a, b))
+            v.store(memory, row, llr)
 
 
 @inline
@@ -104,70 +134,105 @@ def _go_right(
     memory: Any, span: int, chunks: int, bank: int, stage: int, bits: int, shift: int, moved: int
 ) -> None:
     """The LLRs of the right child. The left one's code bits begin at bit `shift` of the row `bits`."""
+    v.keep_loops_rolled()
     half = LANES << stage - 1
     for chunk in range(chunks):
         at = chunk * span
         origin, first, last = origin_of(memory, at + bank + ORIGIN + LANES * stage)
         v.store(memory, at + bank + ORIGIN + LANES * stage, v.iota(np.int16, LANES) + chunk * LANES)
-        for start in range(0, half, 16 * LANES):
-            word = v.load(memory, at + bits + (start >> 4), LANES) >> shift
-            for row in range(LLRS + half + start, LLRS + half + min(start + 16 * LANES, half), LANES):
-                if moved:
-                    a = inherited(memory, span, row + half, origin, first, last)
-                    b = inherited(memory, span, row + 2 * half, origin, first, last)
-                else:
-                    a, b = v.load(memory, at + row + half, LANES), v.load(memory, at + row + 2 * half, LANES)
-                llr = v.select(word & 1 != 0, v.subtract_saturated(b, a), v.add_saturated(b, a))
-                v.store(memory, at + row, llr)
-                word >>= 1
+        for source in range(first, last + 1):
+            parent, own = source * span + LLRS + 2 * half, origin >= source * LANES
+            for start in range(0, half, 16 * LANES):
+                word = v.load(memory, at + bits + (start >> 4), LANES) >> shift
+                for row in range(start, min(start + 16 * LANES, half), LANES):
+                    a, b = v.load(memory, parent + row, LANES), v.load(memory, parent + half + row, LANES)
+                    if moved:
+                        a, b = v.shuffle(a, origin), v.shuffle(b, origin)
+                    llr = v.select(word & 1 != 0, v.subtract_saturated(b, a), v.add_saturated(b, a))
+                    if source > first:
+                        llr = v.select(own, llr, v.load(memory, at + LLRS + half + row, LANES))
+                    v.store(memory, at + LLRS + half + row, llr)
+                    word >>= 1
 
 
 @inline
-def _freeze(memory: Any, at: int, bank: int, stage: int, precoded: bool, scored: bool) -> Any:
-    """The code bits of a node without unknown bits. Each path pays for the LLRs that disagree with them."""
-    word = v.splat(0, np.int16, LANES)
+def _freeze(memory: Any, state_row: int, bits: int, stage: int, precoded: bool) -> None:
+    """Write the code bits of a node without unknown bits, from the row `bits` on."""
+    v.keep_loops_rolled()
+    word, state = v.splat(0, np.int16, LANES), v.load(memory, state_row, LANES)
+    for row in range(bits, bits + (2 << stage), LANES):
+        if precoded:
+            word = frozen_word(state, min(stage, 4))
+            state = advanced(state, word, min(stage, 4))
+        v.store(memory, row, word)
     if precoded:
-        state = v.load(memory, at + bank + STATE, LANES)
-        for i in range(1 << stage):
-            bit = state >> 15
-            word, state = word | bit & 1 << i, precoder_step(state, bit)
-        v.store(memory, at + bank + STATE, state)
-        word = transform_word(word, stage)
-    if scored:
-        penalty = v.splat(0, np.int16, LANES)
-        doubt = penalty - (LOG_2 << stage)  # a dropped path fits a frozen bit by chance
-        for i in range(1 << stage):
-            llr = v.load(memory, at + LLRS + LANES * ((1 << stage) + i), LANES)
-            against = v.select(word & 1 << i != 0, llr, v.subtract_saturated(0, llr))
-            penalty, doubt = v.add_saturated(penalty, v.maximum(against, 0)), doubt + surprise(llr)
-        at += bank
-        v.store(memory, at + METRIC, v.add_saturated(v.load(memory, at + METRIC, LANES), penalty))
-        doubt = v.add_saturated(v.load(memory, at + DOUBT, LANES), v.add_saturated(doubt, penalty))
-        v.store(memory, at + DOUBT, doubt)
-    return word
+        v.store(memory, state_row, state)
+        transform_rows(memory, bits, stage)
 
 
 @inline
-def _follow(memory: Any, at: int, bank: int, stage: int, llrs: int, precoded: bool, scored: bool) -> Any:
-    """The code bits of a node without frozen bits: the signs of its LLRs, which begin at the row `llrs`."""
-    word, doubt = v.splat(0, np.int16, LANES), v.load(memory, at + bank + DOUBT, LANES)
-    for i in range(1 << stage):
-        llr = v.load(memory, at + llrs + LANES * i, LANES)
-        word |= llr >> 15 & 1 << i
-        if scored:
-            doubt = v.add_saturated(doubt, surprise(llr))
-    v.store(memory, at + bank + DOUBT, doubt)
+def _follow(memory: Any, state_row: int, bits: int, llrs: int, stage: int, precoded: bool) -> None:
+    """Write the code bits of a node without frozen bits: the signs of its LLRs."""
+    v.keep_loops_rolled()
+    for row in range(0, 2 << stage, LANES):
+        word = v.splat(0, np.int16, LANES)
+        for i in range(min(1 << stage, 16) - 1, -1, -1):
+            word = word + word - (v.load(memory, llrs + 16 * row + LANES * i, LANES) >> 15)
+        v.store(memory, bits + row, word)
     if precoded:
-        state, bits = v.load(memory, at + bank + STATE, LANES), transform_word(word, stage)
-        for i in range(1 << stage):
-            state = precoder_step(state, -(bits >> i & 1))
-        v.store(memory, at + bank + STATE, state)
-    return word
+        state = v.load(memory, state_row, LANES)
+        transform_rows(memory, bits, stage)
+        for row in range(bits, bits + (2 << stage), LANES):
+            state = advanced(state, v.load(memory, row, LANES), min(stage, 4))
+        transform_rows(memory, bits, stage)
+        v.store(memory, state_row, state)
+
+
+@inline
+def _penalty(memory: Any, bits: int, llrs: int, stage: int) -> Any:
+    """The sum of a node's LLRs that disagree with its code bits."""
+    v.keep_loops_rolled()
+    total = v.splat(0, np.int16, LANES)
+    for row in range(0, 2 << stage, LANES):
+        word = v.load(memory, bits + row, LANES)
+        for i in range(min(1 << stage, 16)):
+            llr = v.load(memory, llrs + 16 * row + LANES * i, LANES)
+            against = v.select(word & 1 != 0, llr, v.subtract_saturated(0, llr))
+            total, word = v.add_saturated(total, v.maximum(against, 0)), word >> 1
+    return total
+
+
+@inline
+def _decide(
+    work: Work, shape: Shape, size: int, chunks: int, bank: int, place: int, stage: int, llrs: int
+) -> int:
+    """Decide a node on all paths, and add its cost to their metrics. Returns the cost that min-sum omits."""
+    v.keep_loops_rolled()
+    memory, bits, least = work.memory, bits_row(shape.stages, place), v.splat(FULL_SCALE, np.int16, LANES)
+    frozen = not work.unknown[np.uint64(place >> 4)] >> (place & 15) & 1
+    for chunk in range(chunks):
+        at = chunk * work.span
+        if frozen:
+            _freeze(memory, at + bank + STATE, at + bits, stage, shape.precoded)
+        else:
+            _follow(memory, at + bank + STATE, at + bits, at + llrs, stage, shape.precoded)
+        if size > 1:
+            metric, cost = v.load(memory, at + bank + METRIC, LANES), v.splat(0, np.int16, LANES)
+            for i in range(1 << stage):
+                cost += surprise(v.load(memory, at + llrs + LANES * i, LANES))
+            if frozen:
+                metric = v.add_saturated(metric, _penalty(memory, at + bits, at + llrs, stage))
+            v.store(memory, at + bank + METRIC, v.add_saturated(metric, cost) if work.exact else metric)
+            least = v.minimum(least, cost)
+        if stage < 4:
+            _record(memory, at + bank + WORD, at + bits, place, stage)
+    return v.reduce_min(least) if size > 1 and not work.exact else 0
 
 
 @inline
 def _best_fork(memory: Any, span: int, chunks: int, bank: int, stage: int) -> int:
     """The lowest metric of a path that goes against one LLR of the node."""
+    v.keep_loops_rolled()
     lowest = v.splat(FULL_SCALE, np.int16, LANES)
     for chunk in range(chunks):
         at = chunk * span
@@ -179,21 +244,23 @@ def _best_fork(memory: Any, span: int, chunks: int, bank: int, stage: int) -> in
 
 
 @inline
-def _record(memory: Any, at: int, bank: int, word: Any, place: int, stage: int, bits: int) -> None:
-    """Add a node's code bits to the current word, and combine it with the left siblings that it completes."""
-    word = v.load(memory, at + bank + WORD, LANES) | word << (place & 15)
+def _record(memory: Any, word_row: int, bits: int, place: int, stage: int) -> None:
+    """Add a small node's code bits to their word, and combine it with the left siblings that it completes."""
+    v.keep_loops_rolled()
+    word = v.load(memory, word_row, LANES) | v.load(memory, bits, LANES) << (place & 15)
     after = (place & 15) + (1 << stage)
     while stage < 4 and not after >> stage & 1:
         half = 1 << stage
         word ^= word >> half & (1 << half) - 1 << after - 2 * half
         stage += 1
-    v.store(memory, at + bits, word)
-    v.store(memory, at + bank + WORD, word & -(after < 16))
+    v.store(memory, bits, word)
+    v.store(memory, word_row, word & -(after < 16))
 
 
 @inline
 def _combine(memory: Any, span: int, chunks: int, origin_row: int, end: int, half: int, moved: int) -> None:
     """The code bits of a wide node: the left half, `half` elements of rows, is XORed with the right half."""
+    v.keep_loops_rolled()
     if moved:
         catch_up(memory, span, chunks, origin_row, end - 2 * half, end - half)
     for chunk in range(chunks):
@@ -202,57 +269,58 @@ def _combine(memory: Any, span: int, chunks: int, origin_row: int, end: int, hal
 
 
 @inline
-def begin(work: Work, stages: int) -> int:
-    """Set one path, in all lanes of bank 0. Returns a place before which all is frozen, and so zero."""
-    zeros, first = v.splat(0, np.int16, LANES), 0
+def begin(work: Work, stages: int, first: int) -> Paths:
+    """Set one path, in all lanes of bank 0. All places before `first` are frozen, and so zero."""
+    v.keep_loops_rolled()
+    zeros = v.splat(0, np.int16, LANES)
     for row in (METRIC, STATE, WORD):
         v.store(work.memory, row, zeros)
-    v.store(work.memory, DOUBT, zeros - FULL_SCALE)
-    while first + 16 < len(work.checks) and not work.unknown[first >> 4]:
-        v.store(work.memory, bits_row(stages, first), zeros)
-        first += 16
-    return first
+    for place in range(0, first, 16):
+        v.store(work.memory, bits_row(stages, place), zeros)
+    zero: Any = np.int64(0)  # for a literal, numba would compile the steps again
+    return Paths(zero, zero + 1, zero, zero + NO_SCORE)
 
 
 @inline
 def decode_level(
-    work: Work, shape: Shape, level: int, first: int, bank: int, count: int, size: int
-) -> tuple[int, int]:
-    """Extend `count` paths through a level whose LLRs are in the top rows. Returns the new bank and count."""
-    memory, span, stages, scored = work.memory, work.span, shape.stages, size > 1
-    chunks, gap = count + LANES - 1 >> 5, widest_gap(stages)
-    worst = rebase(memory, span, chunks, bank)
+    work: Work, shape: Shape, level: int, first: int, size: int, floor: int, paths: Paths
+) -> Paths:
+    """Extend the paths through a level whose LLRs are in the top rows.
+
+    The list keeps up to `size` paths. Beyond the best 32, it keeps none with a score below `floor`.
+    """
+    v.keep_loops_rolled()
+    memory, span, stages = work.memory, work.span, shape.stages
+    bank, count, best, dropped = paths
+    chunks = count + LANES - 1 >> 5
+    worst, llrs = rebase(memory, span, chunks, bank)[1], 0
     place, stage, moved = level << stages, stages, 0  # bit s of `moved`: a fork came after origin s was set
     while True:
-        unknown = work.unknown[place >> 4] >> (place & 15)
+        before, gap = _unknown_before(work, place), widest_gap(work.exact, stages, dropped - best)
         while place + (1 << stage) > first:  # down to a node that can be decided
-            llrs, within = LLRS + (LANES << stage), (1 << (1 << min(stage, 4))) - 1
-            if stage <= 4 and not unknown & within:
+            llrs, unknown = LLRS + (LANES << stage), _unknown_before(work, place + (1 << stage)) - before
+            if stage <= WIDEST_NODE and not unknown:
+                best += LOG_2 << stage
                 break
-            if stage <= 4 and not ~unknown & within:
-                if not scored:
-                    break
-                cut = _best_fork(memory, span, chunks, bank, stage)
-                settled = worst <= gap and cut > (worst if count == size else gap)
-                if not (settled or stage):
-                    count, cut = fork(work, span, bank, stages, count, size)
-                    bank, chunks, llrs, moved = bank ^ BANK, count + LANES - 1 >> 5, LLRS, -1
-                    worst = rebase(memory, span, chunks, bank)
+            if stage <= WIDEST_NODE and unknown == 1 << stage:
+                cut, room = _best_fork(memory, span, chunks, bank, stage), min(best - floor, gap)
+                bar = worst if count == size else gap if count < LANES else max(worst, room)
+                settled = cut > min(bar, gap) and (work.exact or worst <= gap)
+                if not (settled or stage or size == 1):
+                    count, cut = fork(work, span, bank, stages, count, size, gap, room)
+                    bank, chunks, moved = bank ^ BANK, count + LANES - 1 >> 5, -1
+                    llrs = bank + LLR
                 if settled or not stage:
-                    drop(memory, span, chunks, bank, cut)
+                    dropped = max(dropped, best - cut)
                     break
-            _go_left(memory, span, chunks, bank, stage)
+            _go_left(memory, span, chunks, bank, stage, work.exact)
             moved &= ~(1 << stage)
             stage -= 1
         if place >= first:
-            for chunk in range(chunks):
-                if unknown & within:
-                    word = _follow(memory, chunk * span, bank, stage, llrs, shape.precoded, scored)
-                else:
-                    word = _freeze(memory, chunk * span, bank, stage, shape.precoded, scored)
-                _record(memory, chunk * span, bank, word, place, stage, bits_row(stages, place))
-            if scored and not unknown & within:
-                worst = rebase(memory, span, chunks, bank)
+            best -= _decide(work, shape, size, chunks, bank, place, stage, llrs)
+            if size > 1:
+                cost, worst = rebase(memory, span, chunks, bank)
+                best -= cost
         place += 1 << stage
         while stage < stages and not place >> stage & 1:  # up: a right child completes its parent
             stage += 1
@@ -260,7 +328,7 @@ def decode_level(
                 origin_row, end = bank + ORIGIN + LANES * stage, bits_row(stages, place)
                 _combine(memory, span, chunks, origin_row, end, LANES << stage - 5, moved >> stage & 1)
         if stage == stages:
-            return bank, count
+            return Paths(bank, count, best, dropped)
         left, forked = place - (1 << stage), moved >> stage + 1 & 1
         _go_right(memory, span, chunks, bank, stage + 1, bits_row(stages, left), left & 15, forked)
         moved &= ~(2 << stage)

@@ -80,6 +80,7 @@ _KNOWN = {
     "code.osd_order": Column(_NUMBER, "The order of ordered-statistics decoding"),
     "code.list_size": Column("paths", "The longest list of the polar decoder"),
     "code.crc_bits": Column("bits", "The length of a polar code's CRC"),
+    "code.frozen": Column(_WORDS, "The file of a polar code's frozen positions or reliability sequence"),
     "code.precoded": Column(_NUMBER, "1 if a polar code has convolutional precoding"),
     "code.constellation": Column(_WORDS, "The constellation"),
     "code.demapper": Column(_WORDS, "How channel outputs become LLRs"),

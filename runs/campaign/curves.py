@@ -45,7 +45,7 @@ class CurveCampaign:
 
     name: str
     code: CurveCode
-    origin: Settings  # how the user gave a matrix: its name, puncturing and lifting size
+    origin: Settings  # how the user gave the code's file: its name, and a matrix's puncturing and lifting
     points: str | list[list[float]]  # the constellation's name, or its points as real and imaginary parts
     axis: str
     values: list[float]
@@ -73,8 +73,9 @@ class CurveCampaign:
         try:
             values = tomllib.loads(sweep.toml)
             ((axis, swept),) = sweep.axes.items()
-            code = code_of(values, sweep.attachments.get(values.get("code.matrix", "")))
+            code = code_of(values, sweep.attachments)
             origin = {key: values.get(key) for key in _MATRIX_KEYS} if isinstance(code, Matrix) else {}
+            origin |= {code.file.key: values[code.file.key]} if code.file else {}
             run: dict[str, Any] = {name: (values | changes).get(key) for key, name in _RUN_KEYS.items()}
             return cls(sweep.name, code, origin, values["code.constellation"], axis, swept, **run)
         except (KeyError, tomllib.TOMLDecodeError) as error:
@@ -99,7 +100,7 @@ class CurveCampaign:
         return cells
 
     def sweep(self) -> Sweep:
-        code, matrix = chain_of(self.code).code, self.code if isinstance(self.code, Matrix) else None
+        code, file = chain_of(self.code).code, self.code.file
         given = self.code.settings() | self.origin
         given["code.constellation"] = self.constellation.name if self.constellation else "bpsk"
         fixed = given | {"code.k": code.k, "code.n": code.n}
@@ -113,10 +114,10 @@ class CurveCampaign:
             ),
             fingerprint=source_digest(),
             versions=package_versions(),
-            attachments={self.origin["code.matrix"]: matrix.text} if matrix else {},
+            attachments={self.origin[file.key]: file.text} if file else {},
             axes={self.axis: self.values},
             given=list(given),
-            fixed=fixed | ({"code.matrix": f"the file with digest {matrix.digest[:12]}"} if matrix else {}),
+            fixed=fixed | ({file.key: f"the file with digest {file.digest[:12]}"} if file else {}),
             common=_set(fixed),
             cells=[StoredCell(point.key, settings) for point, settings in self.cells],
         )

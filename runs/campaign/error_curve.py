@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink.arrays import ArrayLike
 from _cachelink.checks import instance, real_number, shown, truth_value, whole_number
 from _cachelink.errors import InputError
 from _cachelink.ranges import parse_numbers, write_ranges
@@ -48,6 +49,7 @@ def error_curve(
     list_size: int | None = None,
     crc_bits: int | None = None,
     precoded: bool = False,
+    frozen: ArrayLike | str | Path | None = None,
     errors: int = 100,
     max_frames: int = 1_000_000,
     seed: int = 1,
@@ -79,7 +81,7 @@ def error_curve(
         `settings` an `osd_order`.
     family
         "ldpc" or "polar".
-    list_size, crc_bits, precoded
+    list_size, crc_bits, precoded, frozen
         Of a polar code, as for `BinaryPolarCode`.
     errors, max_frames
         A point ends with its frame error number `errors`, or after `max_frames`.
@@ -126,9 +128,10 @@ def error_curve(
             key: value for key, value in vars(decoder).items() if value != vars(DecoderSettings())[key]
         }
         _refuse(changed | reading, "a polar code")
-        chosen, origin = Polar(*_size(code), list_size, crc_bits, precoded).resolved(), Settings()
+        chosen, origin = _polar(Polar(*_size(code), list_size, crc_bits, precoded, frozen=frozen))
     elif family == "ldpc":
-        _refuse({"list_size": list_size, "crc_bits": crc_bits, "precoded": precoded or None}, "an LDPC code")
+        polar = {"list_size": list_size, "crc_bits": crc_bits, "precoded": precoded or None, "frozen": frozen}
+        _refuse(polar, "an LDPC code")
         chosen, origin = _ldpc(code, decoder, reading)
     else:
         raise InputError(f"family must be ldpc or polar, not {shown(family)}")
@@ -193,6 +196,15 @@ class _Rows(Watcher):
         iterations, caveat = row.pop("mean_iterations"), row.pop("caveat")
         last = {"iterations": iterations, "stop_reason": job.reason, "esn0_db": snr[ESN0], "caveat": caveat}
         return {"ebn0_db": snr[EBN0], "method": link.method} | row | last | self._size
+
+
+def _polar(given: Polar) -> tuple[CurveCode, Settings]:
+    code = given.resolved()
+    if code.file is None:
+        return code, {}
+    named = isinstance(given.frozen, str | os.PathLike)
+    name = os.fsdecode(given.frozen).encode(errors="replace").decode() if named else None
+    return code, {code.file.key: name or f"frozen set {code.file.digest[:8]}"}
 
 
 def _ldpc(code: Any, decoder: DecoderSettings, reading: dict[str, Any]) -> tuple[CurveCode, Settings]:

@@ -1,9 +1,11 @@
 """The codes that a curve can simulate, as plain values that travel to workers and into archives."""
 
+import hashlib
+import json
 from collections.abc import Hashable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 from coding.ldpc.bp.settings import DecoderSettings
 
@@ -11,6 +13,14 @@ if TYPE_CHECKING:
     from runs.curve.chain import Chain
 
 Settings = dict[str, Any]  # by dotted key; None is "not set"
+
+
+class CodeFile(NamedTuple):
+    """The file that an archive keeps of a code. The settings hold its digest under `key`."""
+
+    key: str
+    digest: str
+    text: bytes
 
 
 class CurveCode(Hashable, Protocol):
@@ -21,8 +31,13 @@ class CurveCode(Hashable, Protocol):
         """Whether its standard has the 5G bit interleaver."""
         ...
 
+    @property
+    def file(self) -> CodeFile | None:
+        """Its matrix or frozen set, if the user gave one."""
+        ...
+
     def settings(self) -> Settings:
-        """The keys that decide it. A matrix is given by its digest."""
+        """The keys that decide it. A file is given by its digest."""
         ...
 
     def versions(self) -> dict[str, str]:
@@ -60,7 +75,7 @@ class Nr(_Ldpc):
 
     k: int
     n: int
-    interleaved = True
+    interleaved, file = True, None
 
     def settings(self) -> Settings:
         return super().settings() | {"code.matrix": None, "code.k": self.k, "code.n": self.n}
@@ -78,6 +93,10 @@ class Matrix(_Ldpc):
     digest: str
     text: bytes = field(compare=False, repr=False)
     interleaved = False
+
+    @property
+    def file(self) -> CodeFile:
+        return CodeFile("code.matrix", self.digest, self.text)
 
     def settings(self) -> Settings:
         return super().settings() | {"code.matrix": self.digest}
@@ -99,20 +118,33 @@ class Polar:
     crc_bits: int | None = None
     precoded: bool = False
     design_ebn0_db: float | None = None
+    frozen: Any = None  # as `BinaryPolarCode` takes it; once resolved, a tuple of the positions
     interleaved = False
+
+    @property
+    def file(self) -> CodeFile | None:
+        text = json.dumps(self.frozen).encode()
+        return (
+            None if self.frozen is None else CodeFile("code.frozen", hashlib.sha256(text).hexdigest(), text)
+        )
 
     def resolved(self) -> Self:
         """Checked, and with the defaults written out."""
         code = self._code()
-        return replace(self, list_size=code.list_size, crc_bits=code.crc_bits)
+        frozen = None if self.frozen is None else tuple(code.frozen.tolist())
+        return replace(self, list_size=code.list_size, crc_bits=code.crc_bits, frozen=frozen)
 
     def settings(self) -> Settings:
-        return {"code.family": "polar"} | {f"code.{key}": getattr(self, key) for key in POLAR_KEYS}
+        own = {f"code.{key}": getattr(self, key) for key in POLAR_KEYS}
+        return {"code.family": "polar"} | own | ({file.key: file.digest} if (file := self.file) else {})
 
     def versions(self) -> dict[str, str]:
-        return {"curve polar": "1"}
+        kept = self.list_size in range(2, 33) and (self.crc_bits or not self.precoded)  # as first released
+        return {"curve polar": "1" if kept else "2"}
 
     def designed_for(self, ebn0_db: float) -> Self:
+        if self.frozen is not None:
+            return self
         plain_list = self.list_size != 1 and not self.precoded
         return replace(self, design_ebn0_db=ebn0_db + _LIST_MARGIN_DB * plain_list)
 
@@ -124,7 +156,7 @@ class Polar:
     def _code(self) -> Any:
         from coding.polar.binary import BinaryPolarCode
 
-        return BinaryPolarCode(**asdict(self))
+        return BinaryPolarCode(**vars(self))
 
 
 POLAR_KEYS = ("k", "n", "list_size", "crc_bits", "precoded")
@@ -133,13 +165,14 @@ POLAR_KEYS = ("k", "n", "list_size", "crc_bits", "precoded")
 _LIST_MARGIN_DB = 0.6
 
 
-def code_of(settings: Mapping[str, Any], matrix: bytes | None) -> CurveCode:
-    """The code that an archive describes. `matrix` is its file, if it has one."""
+def code_of(settings: Mapping[str, Any], files: Mapping[str, bytes]) -> CurveCode:
+    """The code that an archive describes, with the archive's `files` by name."""
     given = {key.removeprefix("code."): value for key, value in settings.items()}
     if given["family"] == "polar":
-        return Polar(**{key: given[key] for key in POLAR_KEYS}).resolved()
+        frozen = json.loads(files[given["frozen"]]) if "frozen" in given else None
+        return Polar(**{key: given[key] for key in POLAR_KEYS}, frozen=frozen).resolved()
     decoder = DecoderSettings(**{f.name: given[f.name] for f in fields(DecoderSettings) if f.name in given})
-    if matrix is None:
+    if (matrix := files.get(given.get("matrix", ""))) is None:
         return Nr(decoder, given["k"], given["n"])
     from coding.ldpc.files import parse_matrix
 

@@ -21,7 +21,7 @@ LAYERS = phy, caching, coding, runs
 OURS = {"_cachelink", *(layer.__name__ for layer in LAYERS)}
 # Only the library makes these, so their constructors are not public. Neither are the methods of a `Point`.
 MADE = {"Experiment", "Point", "Replay", "Results", "Tuning"}
-CHECKED = [name for name in cachelink.__all__ if name not in ("BinaryPolarCode", "Decoded")]
+CHECKED = cachelink.__all__
 
 
 def is_ours(value):

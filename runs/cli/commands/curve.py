@@ -67,6 +67,10 @@ def command(
         int | None, typer.Option(metavar="N", help="Polar: the CRC's length.  [default: 6 to 16, by N]")
     ] = None,
     precoded: Annotated[bool, typer.Option("--precoded", help="Polar: convolutional precoding.")] = False,
+    frozen: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Polar: your own frozen positions, or a reliability sequence."),
+    ] = None,
     errors: Annotated[float, typer.Option(metavar="N", help="Frame errors that end a point.")] = 100,
     max_frames: Annotated[float, typer.Option(metavar="N", help="Frames that end a point.")] = 1_000_000,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of the messages and the noise.")] = 1,
@@ -108,6 +112,7 @@ def command(
             list_size=list_size,
             crc_bits=crc_bits,
             precoded=precoded,
+            frozen=frozen,
             errors=errors,  # type: ignore[arg-type]
             max_frames=max_frames,  # type: ignore[arg-type]
             seed=seed,

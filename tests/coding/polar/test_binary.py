@@ -94,7 +94,7 @@ def test_huge_tiny_and_known_llrs_are_still_corrected():
         (lambda: BinaryPolarCode(2, 8).encode([1, -1]), "not -1 at"),
         (lambda: BinaryPolarCode(2, 8).encode([1, 0, 1]), r"\[frames, 2\], not \[3\]"),
         (lambda: BinaryPolarCode(2, 8).decode(np.ones(8, np.uint8)), "signed"),
-        (lambda: BinaryPolarCode(2, 8).decode([1.0] * 7 + [np.nan]), r"NaN at \[0, 7\]"),
+        (lambda: BinaryPolarCode(2, 8).decode([2.0] * 7 + [np.nan]), r"NaN at \[0, 7\]"),
     ],
 )
 def test_bad_input_is_named(call, message):
@@ -109,3 +109,33 @@ def test_precoding_helps_a_short_code():
         return (code.decode(llrs).bits != bits).any(axis=1).sum()
 
     assert errors(True) < 0.85 * errors(False)
+
+
+@pytest.mark.parametrize("list_size", [1, 32, 128])
+def test_the_result_says_whether_the_crc_held(list_size):
+    code = BinaryPolarCode(32, 128, list_size=list_size, crc_bits=24)
+    bits, llrs = noisy(code, 3, 200)
+    decoded = code.decode(llrs)
+    assert 0 < decoded.solved.sum() < 200
+    right = (decoded.bits == bits).all(axis=1)  # the CRC's own bits may still be wrong
+    assert right[decoded.solved].all() and right[~decoded.solved].mean() < 0.2
+    assert not code.decode(4 * np.random.default_rng(1).normal(size=128)).solved
+
+
+@pytest.mark.parametrize("design_ebn0_db", [None, 1.5, 2.5, 4])
+def test_without_a_crc_the_precoded_half_rate_code_has_the_reed_muller_rows(design_ebn0_db):
+    code = BinaryPolarCode(64, 128, crc_bits=0, precoded=True, design_ebn0_db=design_ebn0_db)
+    assert sorted(code.positions) == [i for i in range(128) if i.bit_count() >= 4]
+
+
+@pytest.mark.parametrize(
+    ("k", "n", "ebn0_db"), [(32, 64, 2.8), (96, 128, 3.5), (100, 200, 2), (64, 256, 1.3)]
+)
+def test_without_a_crc_the_design_halves_the_errors_of_the_most_reliable_inputs(k, n, ebn0_db):
+    def errors(**design):
+        code = BinaryPolarCode(k, n, crc_bits=0, precoded=True, **design)
+        bits, llrs = noisy(code, ebn0_db, 4000)
+        return (code.decode(llrs).bits != bits).any(axis=1).sum()
+
+    reliable = BinaryPolarCode(k, n, list_size=1, design_ebn0_db=ebn0_db).frozen
+    assert errors(design_ebn0_db=ebn0_db) < errors(frozen=reliable) / 2

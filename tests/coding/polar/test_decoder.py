@@ -7,9 +7,9 @@ import zlib
 import numpy as np
 import pytest
 
-from coding.polar import decoder, textbook
+from coding.polar import textbook
 from coding.polar.crc import add_checks
-from coding.polar.decoder import Received, list_decode
+from coding.polar.decoder import Received, list_decode, list_sizes
 from coding.polar.demapping import MAX_LLR
 from coding.polar.encoder import add_words, shape_of
 from coding.polar.family import Family
@@ -51,10 +51,8 @@ def costs_of(words, levels):
     return costs - costs.min(axis=2, keepdims=True)
 
 
-def one_pass(shape, words, size):
-    messages = np.zeros((len(words.bits), words.bits[0]), np.uint8)
-    decoder.one_pass(shape, words, np.arange(len(messages)), size, messages)
-    return messages
+def one_pass(shape, words, size, exact=True):
+    return list_decode(shape, words, [size], exact=exact).bits
 
 
 def test_crcs_are_the_standard_ones():
@@ -86,26 +84,31 @@ def test_the_encoder_equals_its_twin_and_loses_nothing_to_puncturing(samples, le
     points = np.resize(Pam(levels).points.astype(np.float32), 32)
     clean = 1e5 * points[labels], np.full(4, 1e5, np.float32), points, 0 * labels
     words = Received(*clean, places, np.full(4, places.size), np.zeros(4, int))
-    assert np.array_equal(list_decode(family.shape, words, 32).bits, payloads)
+    assert np.array_equal(one_pass(family.shape, words, 32), payloads)
 
 
 @pytest.mark.parametrize(
-    ("pam", "samples", "bits", "width", "decibels", "size", "precoded"),
+    ("pam", "samples", "bits", "width", "decibels", "sizes", "precoded", "exact"),
     [
-        (Pam(1), 128, 60, 4, -1, 4, False),
-        (Pam(1), 40, 14, 0, -4, 32, True),
-        (Pam(2), 37, 30, 3, 1, 7, True),
-        (Pam(3, 0.9), 20, 30, 6, 6, 70, True),
-        (Pam(5), 9, 25, 2, 15, 3, False),
+        (Pam(1), 128, 60, 4, -1, [4], False, False),
+        (Pam(1), 40, 14, 0, -4, [32], True, False),
+        (Pam(1), 32, 16, 5, -1, [32, 70], False, False),
+        (Pam(1), 512, 250, 3, -1, [2], True, True),
+        (Pam(2), 37, 30, 3, 1, [7], True, True),
+        (Pam(2), 64, 60, 0, 4, [1], True, True),
+        (Pam(3, 0.9), 13, 19, 6, 6, [32, 100], True, True),
+        (Pam(5), 9, 25, 2, 15, [3], False, True),
     ],
 )
-def test_a_pass_equals_its_twin_also_where_it_is_wrong(pam, samples, bits, width, decibels, size, precoded):
+def test_the_decoder_equals_its_twin_also_where_it_is_wrong(
+    pam, samples, bits, width, decibels, sizes, precoded, exact
+):
     shape, messages, words = link(pam, samples, bits, width, decibels, 6, precoded)
-    decoded = one_pass(shape, words, size)
+    decoded = list_decode(shape, words, sizes, exact=exact).bits
     assert (decoded != messages).any()
     costs = np.minimum(np.rint(NAT * costs_of(words, pam.levels)), MAX_LLR).astype(int)
     for frame, estimate in enumerate(decoded):
-        assert estimate.tolist() == textbook.decode(shape, costs[frame], words.places[0], width, size)
+        assert estimate.tolist() == textbook.decode(shape, costs[frame], words.places[0], width, sizes, exact)
 
 
 @pytest.mark.parametrize(("pam", "samples", "decibels"), [(Pam(1), 70, -7), (Pam(3, 0.9), 12, 2)])
@@ -115,15 +118,27 @@ def test_a_full_list_is_maximum_likelihood(pam, samples, decibels):
     book = labels_of(shape, with_checks(every, 3), words.places)
     distances = costs_of(words, pam.levels)[:, np.arange(samples), book].sum(axis=2)
     assert 20 < (every[distances.argmin(axis=1)] != messages).any(axis=1).sum() < 200
-    found = distances[np.arange(300), np.packbits(list_decode(shape, words, 2048).bits, axis=1)[:, 0]]
+    found = distances[
+        np.arange(300),
+        np.packbits(list_decode(shape, words, list_sizes(2048), exact=True).bits, axis=1)[:, 0],
+    ]
     assert (found - distances.min(axis=1)).max() < 0.1  # nats: the decoder rounds each sample to 1/64
 
 
-@pytest.mark.parametrize("width", [0, 4, 12])
-def test_a_growing_list_decides_as_the_longest_one_but_seldom_grows(width):
-    shape, messages, words = link(Pam(2), 128, 120, width, 6.0, 2000)
-    grown, longest = list_decode(shape, words, 512), one_pass(shape, words, 512)
-    assert (one_pass(shape, words, 32) != longest).any(axis=1).sum() >= 8
+@pytest.mark.parametrize(
+    ("pam", "bits", "width", "decibels", "exact"),
+    [
+        (Pam(2), 120, 0, 6, True),
+        (Pam(2), 120, 4, 6, True),
+        (Pam(2), 120, 12, 6, True),
+        (Pam(1), 64, 4, 1.5, False),
+    ],
+)
+def test_a_growing_list_decides_as_the_longest_one_but_seldom_grows(pam, bits, width, decibels, exact):
+    shape, messages, words = link(pam, 128, bits, width, decibels, 2000)
+    grown = list_decode(shape, words, list_sizes(512), exact=exact)
+    longest = one_pass(shape, words, 512, exact)
+    assert (one_pass(shape, words, 32, exact) != longest).any(axis=1).sum() >= 8
     assert (grown.bits != longest).any(axis=1).sum() <= 1
     assert np.mean(grown.iterations == 3) < 0.4
     assert (grown.bits != messages).any(axis=1).mean() < 0.3

@@ -183,3 +183,15 @@ def test_the_rate_model_is_near_the_real_decoder(uses, decibels):
     bits = code.supported_bits(frames_of(uses, gains, [1], 1).outlook, 0.1, equal=False)
     assert 0.04 < wrong(code, frames_of(uses, gains, bits[0], 400), 0).mean() < 0.2
     assert not code.supported_bits(frames_of(uses, [0.0], [1], 1).outlook, 0.4, equal=False).any()
+
+
+def test_a_receiver_that_expects_too_little_noise_decodes_as_well():
+    code, frames = PolarCode(list_size=256), frames_of(64, [3.0], [105], 1000)
+    errors = wrong(code, frames, 0).sum()
+    books, messages, first = code.codebooks(frames), messages_of(frames), np.zeros(1000, int)
+    output = transmit(frames.slots, books.encode(messages), first, derive(frames.keys, 3))
+    sure = replace(frames, estimates=replace(frames.slots, fading=3 * frames.slots.fading))
+    decoded = code.codebooks(sure).decode(3 * output, first, Messages(0 * messages.parts, 0 * messages.xor))
+    failed = (decoded.bits != messages.xor).any(axis=1)
+    assert errors > 30 and failed.sum() < 1.15 * errors
+    assert decoded.solved[~failed].mean() > 0.99 > decoded.solved[failed].mean()

@@ -55,8 +55,9 @@ def test_resuming_and_extending_give_the_uninterrupted_curve(tmp_path):
         {"code": BASE, "lifting": 8, "puncture": "0:7,20", "seed": 2**64 - 1},
         {"code": ParityCheck.from_array([[1, 1, 0, 0], [0, 0, 1, 1]]), "constellation": [1, 0.3j, -1j, -0.7]},
         {"code": (32, 64), "family": "polar", "list_size": 4},
+        {"code": (8, 16), "family": "polar", "frozen": [0, 1, 2, 3, 4, 8]},
     ],
-    ids=["base matrix", "points", "polar"],
+    ids=["base matrix", "points", "polar", "frozen set"],
 )
 def test_an_archive_goes_on_from_itself(run_here, tmp_path, options):
     path = tmp_path / "a.h5"

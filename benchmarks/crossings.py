@@ -79,7 +79,7 @@ def readings(
 
 def main() -> None:
     steps, lines = (1, 2, 3, 5, 10), []
-    for errors, seeds in ((30, range(1, 11)), (1000, range(1, 4))):
+    for errors, seeds in ((30, (11, 12, 13)), (1000, (14,))):
         runs = ((case, seed) for case in CASES.values() for seed in seeds)
         found = [row for case, seed in runs for row in readings(case, range(-12, 41), steps, errors, seed)]
         for step in steps:

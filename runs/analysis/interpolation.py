@@ -12,6 +12,7 @@ from _cachelink.arrays import Floats
 # How far a straight line may be off, in multiples of its distance from other plausible curves. They were
 # chosen on exact error curves: waterfalls, floors and outages.
 _AGREED, _UNSURE, _PROBIT = 2.0, 3.0, 2.0
+_HIDDEN = 0.07  # three points of an S can lie on a line: the least bend for each unit that the step falls
 # A step this much steeper than one beside it may hold a whole waterfall.
 _STEEPER_AGREED, _STEEPER_UNSURE = 10.0, 2.0
 
@@ -98,7 +99,8 @@ def _bend(x: Floats, band: Floats, i: int, j: int, level: float | None) -> tuple
         return -math.inf, math.inf
     if agreed:
         return _AGREED * min(0, *shifts), _AGREED * max(0, *shifts)
-    margin, probit = _UNSURE * max(map(abs, shifts)), 0.0
+    hidden = _HIDDEN * abs(y[j] - y[i]) * (estimate - x[i]) * (x[j] - estimate) / (x[j] - x[i])
+    margin, probit = max(_UNSURE * max(map(abs, shifts)), hidden), 0.0
     if level:  # on this scale a waterfall is straight
         scaled = ndtri_exp(np.minimum(y + math.log(level), -1e-12)) - ndtri(level)
         probit = _PROBIT * (_chord(x, scaled, i, j) - estimate)

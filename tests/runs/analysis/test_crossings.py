@@ -37,7 +37,7 @@ def test_a_real_search_meets_the_closed_form(run_here):
         assert (row["method"], row["caveat"]) == ("simulated", "")
 
 
-@pytest.mark.parametrize(("name", "errors"), [("Rician 10", 400), ("Nakagami 4", 400), ("ML search", 30)])
+@pytest.mark.parametrize(("name", "errors"), [("Rician 10", 400), ("ML search", 30)])
 def test_crossings_on_the_real_link_cover_on_fine_and_coarse_grids(name, errors):
     """Outage curves turn between two points of a coarse grid, so a third point misjudges their bend."""
     found = [

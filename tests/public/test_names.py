@@ -21,7 +21,6 @@ LAYERS = phy, caching, coding, runs
 OURS = {"_cachelink", *(layer.__name__ for layer in LAYERS)}
 # Only the library makes these, so their constructors are not public. Neither are the methods of a `Point`.
 MADE = {"Experiment", "Point", "Replay", "Results", "Tuning"}
-CHECKED = cachelink.__all__
 
 
 def is_ours(value):
@@ -100,14 +99,14 @@ def test_importing_cachelink_loads_no_library():
     assert subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True) == "\n"
 
 
-@pytest.mark.parametrize("name", CHECKED)
+@pytest.mark.parametrize("name", cachelink.__all__)
 def test_docstrings_describe_just_the_parameters(name):
     for own, function in members(name):
         assert inspect.getdoc(function), f"{own} has no docstring"
         assert sorted(described(function)) == sorted(each.name for each in parameters(function)), own
 
 
-@pytest.mark.parametrize("name", CHECKED)
+@pytest.mark.parametrize("name", cachelink.__all__)
 def test_the_types_of_public_functions_are_public(name):
     assert not {own: missing for own, function in members(name) if (missing := missing_types(function))}
 

@@ -73,6 +73,8 @@ def sent_messages(library: Store, requests: Requests) -> Bits:
 def cached_messages(caches: Sequence[Store], requests: Requests, users: Ints) -> tuple[Bits, Ints]:
     """The messages of `side_information`, and their lengths, [F, G]."""
     messages = _blank(requests)
+    if messages.shape[1] == 1:  # a group of one has no others
+        return messages, 0 * requests.lengths
     readers = users.repeat(messages.shape[1]).reshape(messages.shape[:2])
     others = readers != requests.users
     readers = np.where(others, readers, -1).astype(np.int16)

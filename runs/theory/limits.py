@@ -15,6 +15,7 @@ from runs.theory.envelope import share_memory
 from runs.theory.rates import asymptotic_rate
 from runs.theory.sampled import sampled_rate
 from runs.theory.threshold import best_threshold
+from runs.theory.zero_forcing import why_not_zero_forcing, zero_forcing_rate
 
 if TYPE_CHECKING:
     from runs.settings.point import Point
@@ -31,6 +32,11 @@ def theory_rate(point: "Point") -> float | None:
     """
     if why_no_theory(point):
         return None
+    if point.channel.antennas or point.delivery.streams:
+        rates = [zero_forcing_rate(point, tier) for tier in point.tiers]
+        if point.network.memory_per_file is not None:
+            return share_memory(rates, point.network.memory_per_file).rate
+        return 1 / sum(tier.share / rate for tier, rate in zip(point.tiers, rates, strict=True))
     if point.network.t is not None:
         return rate_at(point, point.network.t)
     rates = [rate_at(point, t) for t in range(point.network.users)]
@@ -45,7 +51,7 @@ def why_no_theory(point: "Point") -> str | None:
     'the theory assumes symmetric users, and channel.mean_gains differ'
     """
     if point.channel.antennas or point.delivery.streams:
-        return "with beams, the theory covers zero-forcing on Rayleigh fading that the transmitter knows"
+        return why_not_zero_forcing(point)
     if (
         point.network.caches
         or point.network.placement != "centralised"

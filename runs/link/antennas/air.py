@@ -8,7 +8,6 @@ import numpy as np
 
 from _cachelink.arrays import Floats, Ints, Keys, Mask, Symbols
 from phy.noise import complex_normals
-from phy.pilots import estimate
 from phy.slots import GaussianSlots, Slots, gaussian_slots
 from runs.link.antennas.vectors import Singles
 
@@ -64,21 +63,21 @@ class Air:
 
         The streams' pilots are orthogonal, and each goes through its stream's beam at that stream's power.
         """
-        gains, sent = self.channels @ self.beams, self.powers[:, None, :] > 0
-        own, other, beside = self._columns()
+        gains, (own, other, beside) = self.channels @ self.beams, self._columns()
         if not self.pilots:
             noise = 1 + (_squared(gains) * beside).sum(axis=2, dtype=np.float64)
             return Known(self.places, self.each, gains[:, own], gains * other, noise)
-        errors, energy = complex_normals(self.keys, *gains.shape[1:]), np.array(self.pilots, np.float32)
-        # A beam that was not designed for a user reaches it as one antenna would. Its own may have them all.
-        priors = self.mean_gains[:, :, None] * self.powers[:, None, :] * np.where(own, self.beams.shape[1], 1)
-        priors = priors.astype(np.float32)
-        estimates = estimate(gains, energy, priors, errors).astype(np.complex64, copy=False)  # type: ignore[arg-type]
-        leaked = ((_squared(gains + errors / np.sqrt(energy)) - 1 / energy) * (beside & sent)).sum(axis=2)
-        left = (priors / (1 + energy * priors) * other).sum(axis=2, dtype=np.float64)
-        return Known(
-            self.places, self.each, estimates[:, own], estimates * other, 1 + left + np.maximum(leaked, 0)
-        )
+        observed = gains + complex_normals(self.keys, *gains.shape[1:]) * np.float32(self.pilots**-0.5)
+        leaked = ((_squared(observed) - 1 / self.pilots) * (beside & (self.powers[:, None] > 0))).sum(axis=2)
+        # The linear MMSE estimate. A beam that was not designed for a user reaches it as one antenna would,
+        # and its own beam may bring the gain of all antennas.
+        energies = (self.pilots * self.powers[:, None, :]).astype(np.float32)
+        snr = self.mean_gains[..., None].astype(np.float32) * energies
+        snr[:, own] *= self.beams.shape[1]
+        trust = snr / (1 + snr)
+        others = trust * other
+        noise = 1 + others.sum(axis=2, dtype=np.float64) / self.pilots + np.maximum(leaked, 0)
+        return Known(self.places, self.each, observed[:, own] * trust[:, own], observed * others, noise)
 
     def scalar(self, slots: Slots, *, true_noise: bool = False) -> tuple[GaussianSlots, GaussianSlots]:
         """Each stream's channel after cancelling, at unit noise: as it is, and as its receiver takes it.

@@ -38,16 +38,15 @@ class Encoder:
 def cancel(
     output: Symbols, known: Known, requests: Requests, caches: Sequence[Store], encoder: Encoder
 ) -> Symbols:
-    """What is left of each receiver's output, over the root of the noise level that it expects there."""
+    """Subtract, and scale what is left to unit noise by the level that each receiver expects. In place."""
     left = output.reshape(len(known.places), -1)
     for words, receivers in _encoded(known, requests, caches, encoder):
         heard = by_stream(known.others @ by_block(words, known.places, known.noise.shape), known.places)
-        if len(receivers) == len(left):
-            left = np.subtract(left, heard, out=heard)
-        else:
-            left = left.copy()
-            left[receivers] -= heard[receivers]
-    return (left * (known.noise.take(known.places)[:, None] ** -0.5).astype(np.float32)).ravel()
+        chosen = slice(None) if len(receivers) == len(left) else receivers
+        left[chosen] -= heard[chosen]
+    parts = left.view(np.float32)
+    parts *= (known.noise.take(known.places)[:, None] ** -0.5).astype(np.float32)
+    return output
 
 
 def _encoded(

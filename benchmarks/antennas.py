@@ -1,6 +1,6 @@
 """Where the time of a block with many streams goes, and a worker's memory: python -m benchmarks.antennas.
 
-The first rows have 32 antennas, 114 users and T_s = 1024, with LDPC codes. The goal is a `ratio` of at most 1:
+The times are for 32 antennas, 114 users and T_s = 1024, with LDPC. The goal is a `ratio` of at most 1:
 beams, channel and cancelling over coding and decoding. Times are CPU milliseconds a block.
 """
 

@@ -1,6 +1,6 @@
 """The group with the largest weighted sum of message sizes, for fixed weights or for the queues' backlogs.
 
-Both kernels search `Grouping.choices`: `users`, [C, G, A], may take each column of each of C groups.
+The kernels search `Grouping.choices`: `users`, [C, G, A], may take each column of each of C groups.
 """
 
 import numpy as np
@@ -171,6 +171,73 @@ def _keep_better(
         score = total[b] * shake[b] * (sizes[b] if equal else np.float32(1)) - cost
         better = (score > best[b]) & (total[b] >= 0)
         best[b], winner[b] = score if better else best[b], np.int32(option) if better else winner[b]
+
+
+@kernel
+def heaviest_streams(
+    sizes: Singles, costs: Singles, users: Ints, weights: Singles, lots: NDArray[np.uint32], each: int
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """`heaviest` where so many users take `each` column, each with a power of its own. `sizes` is [B, K, J].
+
+    The results are the group, [B], which users take each column, [B, G, Q], how many streams have each
+    power, [J], and the sum of each queue's sizes, [C, G, A]. A stream whose score is not positive is silent.
+    """
+    count, columns, rounds = users.shape
+    groups, members = np.zeros(len(sizes), np.int64), np.zeros((len(sizes), columns, each), np.int64)
+    levels, served = np.zeros(len(costs), np.int64), np.zeros(users.shape)
+    scores, powers, places = (
+        np.empty(rounds, np.float32),
+        np.empty(rounds, np.int64),
+        np.empty(rounds, np.int64),
+    )
+    for b in range(len(sizes)):
+        best = -1.0
+        for c in range(count if count > 1 else 0):
+            total = 0.0
+            for g in range(columns):
+                total += _best_users(
+                    sizes[b], costs, users[c, g], weights[c, g], each, scores, powers, places
+                )
+            if (total := total * _shake(lots[b], c)) > best:
+                best, groups[b] = total, c
+        c = groups[b]
+        for g in range(columns):
+            _best_users(sizes[b], costs, users[c, g], weights[c, g], each, scores, powers, places)
+            for q in range(each):
+                members[b, g, q] = a = places[q]
+                if scores[a] > 0:
+                    levels[powers[a]] += 1
+                    served[c, g, a] += sizes[b, users[c, g, a], powers[a]]
+    return groups, members, levels, served
+
+
+@kernel(_nrt=False)
+def _best_users(
+    sizes: Singles,
+    costs: Singles,
+    users: Ints,
+    weights: Singles,
+    each: int,
+    scores: Singles,
+    powers: Ints,
+    places: Ints,
+) -> float:
+    """Each user's best power and score. The best users come first in `places`, and their sum is returned."""
+    for a in range(len(users)):
+        score, power = _NEVER, 0
+        for j in range(len(costs) if users[a] >= 0 else 0):
+            value = weights[a] * sizes[users[a], j] - costs[j]
+            score, power = max(score, value), j if value > score else power
+        scores[a], powers[a] = score, power
+        at = min(a, each)
+        while at and each < len(users) and scores[places[at - 1]] < score:
+            places[at] = places[at - 1]
+            at -= 1
+        places[at] = a
+    total = 0.0
+    for q in range(each):
+        total += max(scores[places[q]], 0)
+    return total
 
 
 @kernel

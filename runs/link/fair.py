@@ -9,7 +9,8 @@ the same problem, and then follows the weighted rates.
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from caching.groups import IDLE, Groups
 from caching.scheduling import Allocation, allocate
 from caching.weighing import JITTER, Singles, heaviest
 from phy.noise import derive
+from phy.slots import Slots
 from runs.link.draws import Draws
 from runs.link.queues import decodable, kind_keys
 from runs.link.schedulers import SURVEY_DRAWS, Scheduler
@@ -46,15 +48,13 @@ class SizeModel:
     sizes: Floats  # [K, knots]
 
     @classmethod
-    def of(cls, transmitter: Transmitter, survey: Draws) -> Self:
+    def of(cls, fair: "Fair", transmitter: Transmitter, survey: Draws) -> Self:
         """At the mean power. The `transmitter` has no water level yet."""
         quality, placement = transmitter.channel.quality(survey), transmitter.placement
         ranks = np.rint((len(quality) - 1) * np.sin(np.linspace(0, np.pi / 2, _KNOTS)) ** 2).astype(np.int64)
         blocks, users = np.argsort(quality.T)[:, ranks].ravel(), np.arange(placement.users).repeat(_KNOTS)
-        alone = users[:, None].repeat(placement.group_size, axis=1)
-        allocation = Allocation(blocks, Groups(alone, 0 * alone, users), 0 * users + transmitter.block_length)
-        slots = transmitter.channel.slots(survey, allocation)
-        bits = transmitter.offers(allocation.groups, slots)
+        groups, slots = fair.alone(transmitter, survey, blocks, users)
+        bits = transmitter.offers(groups, slots)
         carried = (decodable(bits, slots.information() * slots.uses[:, None])).mean(axis=1)
         return cls(
             quality[blocks, users].reshape(-1, _KNOTS), carried.reshape(-1, _KNOTS) / transmitter.block_length
@@ -63,6 +63,15 @@ class SizeModel:
     def __call__(self, quality: Floats) -> Floats:
         """[B, K] to [K, B]."""
         return np.array(list(map(np.interp, quality.T, self.qualities, self.sizes)))
+
+
+class Choice(NamedTuple):
+    """What some weights choose in B blocks."""
+
+    groups: Ints  # [B] among `Grouping.choices`
+    members: Ints  # [B, G] who takes each column
+    spent: float  # the mean power, over its limit
+    served: Floats  # [C, G, A] the sum of each queue's sizes
 
 
 @dataclass(frozen=True)
@@ -77,6 +86,7 @@ class Fair(Scheduler):
     fitted_blocks: int = 0
     rough: bool = False
     most_blocks: int = SURVEY_DRAWS  # of a survey
+    corrections: ClassVar[int] = 1  # of the model by the real sizes
 
     @property
     def survey_blocks(self) -> int:
@@ -97,18 +107,28 @@ class Fair(Scheduler):
     def survey(self, transmitter: Transmitter, draws: Draws) -> Allocation:
         if self.model is None:
             return super().survey(transmitter, draws)
-        quality, (users, subfiles) = transmitter.channel.quality(draws), self.rule.placement.choices()
-        found = []
+        quality, found = transmitter.channel.quality(draws), []
         for some in np.array_split(
             np.arange(len(quality)), quality.size * len(self.powers) // SURVEY_DRAWS + 1
         ):
             found.append(
                 self.weigh(*self.offered(quality[some], draws.ties[some]), transmitter.scheme.weakest)[:2]
             )
-        groups = chosen_groups(users, subfiles, *map(np.concatenate, zip(*found, strict=True)))
-        return self.weighted(
-            allocate(np.arange(len(quality)), groups, self.rule.block_length, quality, draws.ties)
-        )
+        groups, members = map(np.concatenate, zip(*found, strict=True))
+        return self.weighted(self.allocation(groups, members, quality, draws))
+
+    def allocation(self, groups: Ints, members: Ints, quality: Floats, draws: Draws) -> Allocation:
+        """The slots of a `Choice`."""
+        chosen = chosen_groups(*self.rule.placement.choices(), groups, members)
+        return allocate(np.arange(len(quality)), chosen, self.rule.block_length, quality, draws.ties)
+
+    def alone(
+        self, transmitter: Transmitter, survey: Draws, blocks: Ints, users: Ints
+    ) -> tuple[Groups, Slots]:
+        """The slots of single `users` in some `blocks`, each as if its whole group were like it."""
+        alike = users[:, None].repeat(transmitter.placement.group_size, axis=1)
+        allocation = Allocation(blocks, Groups(alike, 0 * alike, users), 0 * users + transmitter.block_length)
+        return allocation.groups, transmitter.channel.slots(survey, allocation)
 
     def known_service(self, users: Ints, subfiles: Ints) -> tuple[Floats, int] | None:
         return None if self.service is None else (self.service[users, subfiles], self.fitted_blocks)
@@ -130,17 +150,29 @@ class Fair(Scheduler):
         sizes: np.ndarray = self.model(quality)[:, None].astype(np.float32)
         if self.waterfilling:  # as if each size were the capacity of some channel
             snr = np.expm1(np.minimum(sizes, 100) * np.float32(np.log(2)))
-            sizes = np.log1p(snr * _POWERS.astype(np.float32)[:, None]) / np.float32(np.log(2))
+            sizes = np.log1p(snr * self.powers.astype(np.float32)[:, None]) / np.float32(np.log(2))
         if self.rule.placement.rounds > 1:  # users with one content may tie too
             lots = (ties * 2.0**20 + ties[:, -1:] * 2.0**10) % 1  # a survey's first ties are not random
             sizes *= (1 + JITTER * (lots.T[:, None] - 0.5)).astype(np.float32)
         return np.ascontiguousarray(sizes), (ties[:, -1] * 2**32).astype(np.uint32)
 
-    def weigh(self, sizes: Singles, lots: np.ndarray, equal: bool) -> tuple[Ints, Ints, Ints, Floats, Floats]:
-        """`caching.weighing.heaviest` with these weights."""
+    def weigh(self, sizes: Singles, lots: np.ndarray, equal: bool) -> Choice:
+        """`choose` with its own weights."""
         users, subfiles = self.rule.placement.choices()
         weights = self.weights[users, subfiles[..., None]].astype(np.float32)
-        return heaviest(sizes, (self.price * self.powers).astype(np.float32), users, weights, lots, equal)
+        return self.choose(sizes, (self.price * self.powers).astype(np.float32), weights, lots, equal)
+
+    def choose(
+        self, sizes: Singles, costs: Singles, weights: Singles, lots: np.ndarray, equal: bool
+    ) -> Choice:
+        """The heaviest groups. The arguments are those of `caching.weighing.heaviest`."""
+        groups, members, levels, scores, served = heaviest(sizes, costs, self.users, weights, lots, equal)
+        return Choice(groups, members, float(self.powers[levels] @ (scores > 0) / len(lots)), served)
+
+    @cached_property
+    def users(self) -> Ints:
+        """Who may take each column of each group, [C, G, A]."""
+        return self.rule.placement.choices()[0]
 
 
 def chosen_groups(users: Ints, subfiles: Ints, groups: Ints, members: Ints) -> Groups:
@@ -173,15 +205,19 @@ class _Problem:
         kind = np.unique(kind_keys(transmitter, *self._queues), return_inverse=True)[1]
 
         work = queues * (len(blank.powers) + self._equal * users[0].size)
-        wanted = max(_MESSAGES * (kind.max() + 1) // placement.group_size, 1 << 18)
+        wanted = max(_MESSAGES * (kind.max() + 1) // blank.served, 1 << 18)
         self._kind, self._blocks = kind, int(max(min(wanted, _WORK // work), 1 << 12))
         # The blocks of independent users can be dealt out anew for each batch, which costs no draws.
         self._deal = transmitter.channel.independent_users
-        drawn = min(_DEALT if self._deal else self._blocks, SURVEY_DRAWS // 2 // placement.users)
+        drawn = min(
+            _DEALT if self._deal else self._blocks,
+            SURVEY_DRAWS // 2 // placement.users,
+            transmitter.most_blocks,
+        )
         self._survey = Draws.survey(drawn, placement.users, _PART)
         self._quality = transmitter.channel.quality(self._survey)
         self._blocks = self._blocks if self._deal else drawn
-        model = SizeModel.of(transmitter, self._survey)
+        model = SizeModel.of(blank, transmitter, self._survey)
 
         # The search starts from weights under which all users look equally strong.
         means = np.bincount(transmitter.kinds, model(self._quality[:4096]).mean(axis=1)) / np.bincount(
@@ -189,7 +225,7 @@ class _Problem:
         )
         strength = means[transmitter.kinds[self._queues[0]]]
         self._start = np.divide(1, strength, out=np.zeros_like(strength), where=strength > 0)
-        most = max(self._blocks * placement.group_size // _FEWEST, 1)
+        most = max(self._blocks * blank.served // _FEWEST, 1)
         if rough := kind.max() >= most:
             kind = np.unique(strength, return_inverse=True)[1]
             kind = kind * min(most, kind.max() + 1) // (kind.max() + 1)
@@ -200,12 +236,14 @@ class _Problem:
         """First roughly. Then the real sizes correct the model, and ever smaller steps follow."""
         if not self._start.any():  # nothing can be sent
             return replace(self._fair, model=None)
-        classes, size = self._class.max() + 1, self._transmitter.placement.group_size
+        classes, size = self._class.max() + 1, self._fair.served
         offered, few = self._fair.offered(self._quality, self._survey.ties), _BATCH_MESSAGES * classes // size
         steps = np.geomspace(0.3, 0.02, _STEPS // 3)
-        logs, _ = self._descend(np.zeros(classes + 1), self._batches(offered[0], few), steps)
-        if self._transmitter.scheme.window(limits.BLOCKS) == 1:
-            self._correct(self._scheduler(logs), refit)
+        logs = np.zeros(classes + 1)
+        for done in range(self._fair.corrections):
+            logs, _ = self._descend(logs, self._batches(offered[0], few), steps / (1 + done))
+            if self._transmitter.scheme.window(limits.BLOCKS) == 1:
+                self._correct(self._scheduler(logs), refit)
         batches = self._batches(offered[0], max(few, self._blocks // (_STEPS - _SETTLING)))
         logs, service = self._descend(logs, batches, np.geomspace(0.04, 0.004, _STEPS))
         fair = self._scheduler(logs)
@@ -228,9 +266,7 @@ class _Problem:
     def _weights(self, logs: Floats) -> tuple[Floats, float]:
         """Each queue's weight, and the price of the mean power."""
         weights = np.exp(logs[self._class]) * self._start
-        return weights / self._transmitter.placement.group_size, np.exp(
-            logs[-1]
-        ) / 4 * self._fair.waterfilling
+        return weights / self._fair.served, np.exp(logs[-1]) / 4 * self._fair.waterfilling
 
     def _scheduler(self, logs: Floats) -> Fair:
         placement = self._transmitter.placement
@@ -251,11 +287,10 @@ class _Problem:
         for number, (step, (offered, lots)) in enumerate(zip(steps, batches, strict=False)):
             weights, price = self._weights(logs)
             table[self._live], costs = weights, (price * powers).astype(np.float32)
-            _, _, levels, scores, served = heaviest(offered, costs, users, table, lots, self._equal)
+            _, _, spent, served = self._fair.choose(offered, costs, table, lots, self._equal)
             got = served[self._live] * self._factors / len(lots)
             level = (level + (got @ weights) / weights.sum()) / (2 if level else 1)
             lack = 1 - np.bincount(self._class, got) / sizes / (level + 1e-300)
-            spent = powers[levels] @ (scores > 0) / len(lots)
             change = np.append(np.maximum(lack, -_STEEPEST), min(spent - 1, _STEEPEST))
             logs = logs + step * change
             # Only the ratios matter. Queues that can get nothing have no weight.
@@ -267,7 +302,7 @@ class _Problem:
 
     def _correct(self, fair: Fair, refit: Callable[[Transmitter], Transmitter]) -> None:
         """Compare the model with the sizes that the code gives to whole groups, at their real power."""
-        few = replace(fair, most_blocks=1 << 13)
+        few = replace(fair, most_blocks=min(1 << 13, self._transmitter.most_blocks))
         transmitter = refit(replace(self._transmitter, scheduler=few))
         survey = Draws.survey(few.survey_blocks, transmitter.placement.users, _PART)
         served = fair.weigh(*fair.offered(transmitter.channel.quality(survey), survey.ties), self._equal)[-1]

@@ -98,8 +98,10 @@ class SharedQueueAware(QueueAware):
         return 1
 
     def fitted(self, transmitter: Transmitter, refit: Callable[[Transmitter], Transmitter]) -> Self:
-        survey = Draws.survey(min(self.survey_blocks, 4096), transmitter.placement.users)
-        return replace(super().fitted(transmitter, refit), model=SizeModel.of(transmitter, survey))
+        survey = Draws.survey(
+            min(self.survey_blocks, transmitter.most_blocks, 4096), transmitter.placement.users
+        )
+        return replace(super().fitted(transmitter, refit), model=SizeModel.of(self.fair, transmitter, survey))
 
     def schedule(
         self, transmitter: Transmitter, draws: Draws, blocks: int, backlog: Backlog | None

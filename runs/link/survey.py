@@ -9,7 +9,6 @@ from coding.protocols import RateModel
 from runs.counts.facts import Tuning
 from runs.link.channels.channel import as_received
 from runs.link.draws import Draws
-from runs.link.schedulers import SURVEY_DRAWS
 from runs.link.transmitter import Sizing, Transmitter
 from runs.settings.point import Point, Tier
 
@@ -41,8 +40,11 @@ def build_transmitter(point: Point, tier: Tier, code: RateModel, tuning: Tuning 
 def _fitted(point: Point, blank: Transmitter) -> Transmitter:
     # The survey grows until the transmitter is on in enough of its slots, so that the water level is accurate
     # also where nearly all blocks are silent.
-    users, scheme, blocks = point.network.users, blank.scheme, blank.scheduler.survey_blocks
-    blocks = min(blocks, most := SURVEY_DRAWS // blank.coefficients)
+    users, scheme, blocks = (
+        point.network.users,
+        blank.scheme,
+        min(blank.scheduler.survey_blocks, blank.most_blocks),
+    )
     while True:
         draws = Draws.survey(blocks, users)
         allocation, whole_blocks = blank.surveyed(draws)
@@ -50,7 +52,7 @@ def _fitted(point: Point, blank: Transmitter) -> Transmitter:
             blank, channel=blank.channel.fitted(draws, allocation, whole_blocks * blank.block_length)
         )
         allocation, slots = fitted.slots(draws, allocation)
-        if len(allocation.blocks) >= min(_ENOUGH_SLOTS, blocks // 2) or 8 * blocks > most:
+        if len(allocation.blocks) >= min(_ENOUGH_SLOTS, blocks // 2) or 8 * blocks > blank.most_blocks:
             break
         blocks *= 8
     if point.rate.target_bler and scheme.window(point.blocks_per_trial) > 1:

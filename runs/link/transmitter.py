@@ -15,7 +15,7 @@ from coding.rates import Capped, RateRule
 from phy.slots import Slots
 from runs.link.channels.channel import Channel, transmitting
 from runs.link.draws import Draws, Purpose, uniforms
-from runs.link.schedulers import Scheduler
+from runs.link.schedulers import SURVEY_DRAWS, Scheduler
 from runs.link.schemes import Codewords, Scheme
 from runs.link.target.rules import BackedOff, Stretched
 from runs.settings.point import Tier
@@ -63,6 +63,11 @@ class Transmitter:
     def coefficients(self) -> int:
         """The numbers in the state of one block: K L. Samples of blocks are bounded by them."""
         return self.placement.users * self.channel.antennas
+
+    @property
+    def most_blocks(self) -> int:
+        """Of a survey."""
+        return SURVEY_DRAWS // self.coefficients
 
     def codewords(self, draws: Draws, allocation: Allocation, blocks: int) -> Codewords | None:
         """The codewords that the scheme makes of some slots, in trials of `blocks`."""

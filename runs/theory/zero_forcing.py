@@ -28,7 +28,9 @@ def why_not_zero_forcing(point: "Point") -> str | None:
     if delivery.scheme not in ("vector", "unicast") or delivery.precoder != "zero-forcing":
         return "with beams, the theory covers the zero-forcing of vector and unicast"
     if channel.model != "rayleigh" or channel.csit_error or (channel.correlation == 1 and delivery.blocks):
-        return "the theory of zero-forcing assumes Rayleigh fading that changes, and that the transmitter knows"
+        return (
+            "the theory of zero-forcing assumes Rayleigh fading that changes, and that the transmitter knows"
+        )
     if point.drops or len(set(channel.mean_gains or ())) > 1:
         return "the theory of zero-forcing assumes equal mean gains"
     if delivery.scheduling not in ("random", *_BY_NORM):
@@ -41,7 +43,10 @@ def why_not_zero_forcing(point: "Point") -> str | None:
 def zero_forcing_rate(point: "Point", tier: Tier) -> float:
     """The file rate of one tier in bits a channel use, if it has all the channel time."""
     channel, each, size = point.channel, point.delivery.streams or 1, tier.placement.group_size
-    antennas, contents = channel.antennas or 1, tier.placement.contents if point.part("scheme").multicast else 1
+    antennas, contents = (
+        channel.antennas or 1,
+        tier.placement.contents if point.part("scheme").multicast else 1,
+    )
     users = -(-point.network.users // contents)  # of the content whose users wait longest
     quantiles, weights = _nodes(_NORMS)
     if point.delivery.scheduling in _BY_NORM:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _cachelink.arrays import ArrayLike, Floats, Ints
-from phy.fading import coefficients
+from phy.fading import NakagamiFading, coefficients
 from phy.noise import complex_normals, derive
 from runs.link.channels.fading import FadingProcess, gauss_markov
 from runs.link.draws import Draws, Purpose
@@ -33,6 +33,7 @@ class VectorFading:
     mean_gains: Floats  # [K] of one entry of h
     error: float = 0.0
     exchangeable: bool = False  # users with equal mean gains can trade places
+    even_norms: bool = False  # the users are independent, and a survey spreads each one's norms evenly
 
     @classmethod
     def known(
@@ -83,7 +84,11 @@ class Scatter:
 
     def __call__(self, draws: Draws) -> Vectors:
         amplitudes, scatter = np.sqrt(self.mean_gains, dtype=np.float32)[:, None], 1 / (1 + self.k_factor)
-        known = self._path(draws, Purpose.SCATTER) * (amplitudes * max(scatter - self.error, 0) ** 0.5)
+        known = self._path(draws, Purpose.SCATTER)
+        if draws.surveyed and not self.k_factor:  # the norm is independent of the direction
+            norms = NakagamiFading([self.antennas], self.antennas).gains(draws.quantiles[..., None])
+            known *= np.sqrt(norms / _squared_norms(known)[..., None], dtype=np.float32)
+        known = known * (amplitudes * max(scatter - self.error, 0) ** 0.5)
         if self.k_factor:
             sight = self._normals(draws.keys if draws.surveyed else draws.trials, Purpose.SIGHT)
             sight *= amplitudes * (1 - scatter) ** 0.5 / np.maximum(abs(sight), 1e-30)
@@ -118,6 +123,11 @@ class ByNorm:
     def antennas(self) -> int:
         """L."""
         return self.fading.antennas
+
+    @property
+    def independent_users(self) -> bool:
+        """Only where a small survey gives the law of their norms, since `fair` then deals it out again."""
+        return self.fading.even_norms
 
     def rare_states(self, users: int, depth: int) -> None:
         """A deep fade through a beam depends on all served users' vectors, and has no tilted law here."""

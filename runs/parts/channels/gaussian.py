@@ -211,7 +211,10 @@ def scattered(point: "Point", law: "RayleighFading | RicianFading", weakest: boo
     if point.channel.antennas or point.delivery.streams:
         antennas, means = point.channel.antennas or 1, np.array(law.mean_gains)
         scatter = Scatter(antennas, means, point.channel.k_factor or 0.0, correlation, error)
-        return with_beams(point, VectorFading(scatter, antennas, means, error, exchangeable=True), weakest)
+        fading = VectorFading(
+            scatter, antennas, means, error, exchangeable=True, even_norms=not scatter.k_factor
+        )
+        return with_beams(point, fading, weakest)
     if not (correlation or error):
         return independent(point, law, weakest)
     by_quantile = not correlation or point.blocks_per_trial == 1

@@ -67,10 +67,14 @@ def _check_queue_aware(point: "Point") -> None:
 
 def _fair(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Fair":
     from caching.scheduling import Opportunistic
+    from runs.link.antennas.fair import FairStreams
     from runs.link.fair import Fair
 
+    rule = Opportunistic(placement, point.channel.block_length)
     waterfilling = point.values.get("channel.power_control") == "waterfilling"
-    return Fair(Opportunistic(placement, point.channel.block_length), waterfilling)
+    if each := point.delivery.streams:
+        return FairStreams(rule, each=each, waterfilling=waterfilling)
+    return Fair(rule, waterfilling)
 
 
 def _queue_aware(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":

@@ -86,6 +86,7 @@ class Fair(Scheduler):
     fitted_blocks: int = 0
     rough: bool = False
     most_blocks: int = SURVEY_DRAWS  # of a survey
+    awaits_tuning: bool = False  # without back-offs it serves only to find them, and rough weights will do
     corrections: ClassVar[int] = 1  # of the model by the real sizes
 
     @property
@@ -242,6 +243,8 @@ class _Problem:
         logs = np.zeros(classes + 1)
         for done in range(self._fair.corrections):
             logs, _ = self._descend(logs, self._batches(offered[0], few), steps / (1 + done))
+            if self._fair.awaits_tuning and self._transmitter.back_offs is None:
+                return replace(self._scheduler(logs), most_blocks=_DEALT)
             if self._transmitter.scheme.window(limits.BLOCKS) == 1:
                 self._correct(self._scheduler(logs), refit)
         batches = self._batches(offered[0], max(few, self._blocks // (_STEPS - _SETTLING)))

@@ -1,5 +1,6 @@
 """The schedulers that visit every group in each block: time sharing, `fair` and the queue-aware one."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from _cachelink.errors import InputError
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from runs.link.schedulers import Scheduler
     from runs.link.schemes import Scheme
     from runs.settings.point import Point
+
+_DROP_SURVEY = 1 << 14  # blocks
 
 
 def _data_uses(point: "Point") -> int:
@@ -72,9 +75,13 @@ def _fair(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Fair":
 
     rule = Opportunistic(placement, point.channel.block_length)
     waterfilling = point.values.get("channel.power_control") == "waterfilling"
-    if each := point.delivery.streams:
-        return FairStreams(rule, each=each, waterfilling=waterfilling)
-    return Fair(rule, waterfilling)
+    each = point.delivery.streams
+    fair = FairStreams(rule, each=each, waterfilling=waterfilling) if each else Fair(rule, waterfilling)
+    if not point.drop:
+        return fair
+    # A cell sets up many drops, and averages the noise of their surveys.
+    tuned = point.needs_tuning and not (point.rate.file_rate or point.delivery.blocks)
+    return replace(fair, most_blocks=min(fair.most_blocks, _DROP_SURVEY), awaits_tuning=tuned)
 
 
 def _queue_aware(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":

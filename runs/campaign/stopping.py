@@ -81,7 +81,11 @@ class Rules:
             shares = {"errors": min(worth / errors, trusted)}
         else:
             shares = {"errors": float(tally.errors[-1]) / errors}
-        if stop.errors and not self.files and (stream.link.computed or stream.key.drop):
+        if (
+            stop.errors
+            and not self.files
+            and (stream.link.computed or (stream.key.drop and shares["errors"] >= 1))
+        ):
             # With unequal users, the slowest queue must be seen often enough as well: to 2% at 200 errors.
             # A cell averages its drops, so there 7% will do.
             doubt = (1 if stream.key.drop else 3) * rate_doubt(tally, stream.link) * math.sqrt(errors)

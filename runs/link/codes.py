@@ -87,7 +87,7 @@ def choose(
         quick = (
             point.rate.target_bler and keys.family == "ldpc" and keys.rule == "min-sum" and not keys.matrix
         )
-        effort = 1 / 4 if quick and not point.drop else 1.0  # each drop would overshoot its stop
+        effort = 2.0 if point.drop else 1 / 4 if quick else 1.0  # each drop overshoots its stop
         if keys.osd_order is not None:
             effort = max(effort, min((point.channel.block_length / _OSD_LENGTH) ** 2, 4))
         shares += [

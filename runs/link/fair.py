@@ -260,9 +260,10 @@ class _Problem:
         size = min(max(size, _BATCH), count)
         sizes = np.concatenate((sizes, sizes[..., :size]), axis=-1)
         for start in itertools.count(0, size):
-            turns = (derive(start // count, np.arange(users)) % np.uint64(count)).astype(
-                np.int64
-            ) * self._deal
+            if start % count < size:  # a new round through the survey
+                turns = (derive(start // count, np.arange(users)) % np.uint64(count)).astype(
+                    np.int64
+                ) * self._deal
             dealt = [sizes[k, :, at : at + size] for k, at in enumerate((turns + start) % count)]
             yield np.array(dealt), derive(start, np.arange(size)).astype(np.uint32)
 

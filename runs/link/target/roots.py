@@ -55,10 +55,10 @@ class Roots:
         prior = -(_SLOPES**2) / 2
         if len(own) == 1:
             return own * np.exp(prior)[:, None]
-        scatters = np.maximum(_SCATTERS / self.slope, (roots[1] - roots[0]) / 2)[:, None, None]
-        around = (
-            np.exp(-(((roots[:, None] - roots) / scatters) ** 2) / 2) / scatters
-        )  # [scatters, means, roots]
+        scatters = np.maximum(_SCATTERS / self.slope, (roots[1] - roots[0]) / 2)[:, None]
+        bells = np.exp(-np.minimum(((roots - roots[0]) / scatters) ** 2 / 2, 300)) / scatters
+        places = np.arange(len(roots))
+        around = bells[:, abs(places[:, None] - places)]  # [scatters, means, roots]
         around = around.reshape(-1, len(roots)) + 1e-4 * self.slope  # a kind may also lie anywhere
         evidence = own @ around.T + 1e-300
         shared = np.log(evidence).sum(axis=0) + prior[:, None]

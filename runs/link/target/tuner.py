@@ -79,6 +79,7 @@ class Tuner:
             return {"back_off_db": [0.0] * len(self._kinds), "caveats": []}  # nothing is sent
         budget, kinds = self._budget, self._search.counts
         back_offs, spent, worth = np.zeros(len(kinds)), 0.0, budget / 24
+        budget //= 2 if self._point.drop else 1  # a cell's row averages the misses of its drops
         for _ in range(_ROUNDS):
             worth = budget - spent if spent + 1.5 * worth > budget else worth
             errors, decodes, cost = self._measure(back_offs, worth)

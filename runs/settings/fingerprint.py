@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from runs.settings.point import Point
 
 LINK = "2"  # what every point uses: random streams, caches, payloads, noise and counting
+_DROPS = "1"  # where the users of a cell stand, and how a drop is set up
 OWN = "text "  # the version of a user's part is this, a hash, a dot, and the version of its adapter
 EDIT = "unseen edit"  # a further version, where users' parts gave other results under the same ones
 _RELEASED = re.compile(r"[0-9a-f]{12}\.")  # release 0.2 hashed the bytecode of users' parts
@@ -22,7 +23,8 @@ _RELEASED = re.compile(r"[0-9a-f]{12}\.")  # release 0.2 hashed the bytecode of 
 
 def versions(point: "Point") -> dict[str, str]:
     """The version of the link and of each part that the point uses."""
-    return {"link": LINK} | {f"{part.kind} {part.name}": part.version for part in point.parts if part.version}
+    used = {f"{part.kind} {part.name}": part.version for part in point.parts if part.version}
+    return {"link": LINK} | used | ({"drops": _DROPS} if point.drops else {})
 
 
 def fingerprint(declared: Mapping[str, str]) -> str:

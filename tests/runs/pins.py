@@ -61,6 +61,10 @@ ANTENNAS = (
     f"{_BEAMS} {_STREAMS} delivery.precoder=matched delivery.scheduling=random",
     f"{_BEAMS} delivery.scheme=unicast delivery.streams=3 delivery.precoder=regularised",
 )
+CELL = (
+    "network.t=1 delivery.scheduling=fair rate.target_bler=0.1 "
+    "channel.path_loss_exponent=3 channel.shadowing_db=4"
+)
 # The keys without which a part does not run. Each part that no line above uses gets a line of its own.
 _NEEDED = {
     "discrete": "channel.states=[{probability=1,transitions=[[[0.9,0.1],[0.1,0.9]],[[0.9,0.1],[0.1,0.9]]]}]",
@@ -85,7 +89,7 @@ def cases():
     """The names of all cases."""
     covered = {(part.kind, part.name) for line in LINKS for part in _point(line).parts}
     covered.add(("scheme", "vector"))
-    lines = [*LINKS, *ANTENNAS]
+    lines = [*LINKS, *ANTENNAS, CELL]
     for kind, key in parts.SELECTORS.items():
         for name, part in sorted(parts.named(kind).items()):
             if (kind, name) not in covered and not part.own:
@@ -104,7 +108,8 @@ def measure(case):
         point = CURVES[case]()
         sums = point.run(1, 0, 128, 128)
         return {"versions": point.versions(), "point": point.key, "counts": [int(each[-1]) for each in sums]}
-    link = build_link(point := _point(case))
+    point = _point(case)
+    link = build_link(point := point.in_drop(1, 2) if point.drops else point)
     tally = link.run(1, 0, trials=min(link.trials_per_batch, 100)).tally
     sums = (tally.energy, *(getattr(tally, name)[-1] for name in _SUMS))
     counts = [link.trials_per_batch, *(float(f"{value:.9g}") for value in sums)]

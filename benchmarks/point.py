@@ -9,9 +9,11 @@ from runs.campaign.stopping import Rules, trial_limit
 from runs.experiment.experiment import Experiment
 from runs.link.link import build_link
 
+_LISTED_USERS = 4
+
 
 def run_point(experiment: Experiment) -> dict[str, Any]:
-    """The row of an experiment's first point, as `run` would give it, with its `tally` and `method`."""
+    """The row that `run` gives an experiment's first point, with its `tally`, `method` and `users`' rows."""
     point, stop = experiment.points[0], experiment.stop
     link, rules = build_link(point), Rules(stop, files=point.delivery.blocks is not None)
     stream = replace(
@@ -23,4 +25,5 @@ def run_point(experiment: Experiment) -> dict[str, Any]:
             link.run(experiment.seed, stream.batches, trials=min(link.trials_per_batch, left))
         )
     counted = Counted(stream.tally, link.facts, point.settings())
-    return {**measures(counted), "tally": stream.tally, "method": link.method}
+    users = [measures(counted, user) for user in range(min(point.network.users, _LISTED_USERS))]
+    return {**measures(counted), "tally": stream.tally, "method": link.method, "users": users}

@@ -12,7 +12,7 @@ import numpy as np
 
 from _cachelink.arrays import Floats, Ints
 from _cachelink.jit import kernel
-from phy.tails import Levels
+from phy.tails import Levels, between_rows
 
 _LOWEST, _SPACING = -16.0, 0.25
 DESIGNS = np.arange(_LOWEST, 26, _SPACING)  # the design SNRs at which waterfalls are given
@@ -39,6 +39,14 @@ def design_snr(
         log_snr, laws, rows, waterfalls, which, np.r_[0, levels.probabilities, 1], levels.at_target + 1
     )
     return np.exp(np.repeat(found, shape[1])).reshape(snr.shape)
+
+
+def outage_snr(snr: Floats, laws: Floats, rows: Floats, levels: Levels, *, equal: bool) -> Floats:
+    """`design_snr` for words so long that only an outage makes them fail. It is in proportion to `snr`."""
+    if not equal:
+        return snr * np.exp(between_rows(laws[:, [levels.at_target]], rows)[..., 0])
+    steep = np.zeros((1, len(DESIGNS), len(levels.logits)))
+    return design_snr(snr, laws, rows, steep, np.zeros(snr.shape, np.int64), levels, equal=True)
 
 
 @kernel

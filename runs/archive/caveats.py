@@ -12,7 +12,10 @@ if TYPE_CHECKING:
 
 _UNRESOLVED = 3  # an upper bound this many times a computed estimate
 _ROUGH_RATE = 0.1
+_BY_STATE = ("opportunistic", "threshold")
 _MANY = 100  # messages in a subfile, with which its ends and the luck of its queue cost about a tenth
+_STRETCHES, _EVENTS = 30, 10  # of a measured trace: independent stretches, and those with an error
+_QUEUE_ROWS = 100  # and its rows for each group
 _GIGABYTE = 8e9  # bits
 
 
@@ -20,7 +23,7 @@ def caveats(counted: "Counted", row: dict[str, Any], user: int) -> list[str]:
     """The caveats of a row whose other columns are made. None of them holds "; ", which separates them."""
     found = [*counted.facts.caveats, *_target(counted, row, user), *_unresolved(counted, row)]
     found += [*_starved(counted, user), *_memory(counted), *_power(counted, row)]
-    found += _files(counted, row)
+    found += [*_files(counted, row), *_short_trace(counted, row), *_few_fades(counted, row)]
     if skipped := counted.tally.osd_skipped[user]:
         found.append(f"{skipped / row['decodes']:.1%} of the decodes are too long for OSD, and had BP alone")
     return found
@@ -89,6 +92,36 @@ def _files(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
             f"this rate takes files of about {size:.2g} GB, so that each of the {row['subfiles']:,} subfiles "
             f"holds {_MANY} messages (see network.caches and network.file_bits)"
         )
+
+
+def _short_trace(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
+    """Once a run has read all rows, more trials only repeat them. The interval narrows all the same."""
+    facts, settings = counted.facts, counted.settings
+    if not (rows := facts.trace_rows) or row["blocks"] <= rows or row["bler"] is None:
+        return
+    if "delivery.blocks" in settings:
+        length, bound, what = row["blocks_needed"], row["file_error_high"], "deliveries"
+    else:
+        length, bound, what = max(facts.window, facts.coherence), row["bler_high"], "independent stretches"
+    by_state = settings.keys() & {"rate.bits", "rate.bits_per_use", "channel.feedback_bits"}
+    stretches, lead = (
+        rows / max(length, 1),
+        f"channel.file is too short: the trace repeats after {rows:,} rows",
+    )
+    groups = len({tuple(sorted(queue.group)) for phase in facts.phases for queue in phase.queues})
+    if (by_state or facts.window > 1 or what == "deliveries") and stretches < max(
+        _STRETCHES, _EVENTS / bound
+    ):
+        yield f"{lead}, which hold only {stretches:.3g} {what}, so fresh fading may give other errors"
+    elif groups > 1 and rows < _QUEUE_ROWS * groups and settings["delivery.scheduling"] in _BY_STATE:
+        yield f"{lead}, so chance decides which queue is the slowest, and rate is likely too low"
+
+
+def _few_fades(counted: "Counted", row: dict[str, Any]) -> Iterator[str]:
+    facts = counted.facts
+    slow = facts.coherence > 1 and not facts.computed and row["bler"]
+    if slow and row["bler_high"] > _UNRESOLVED * row["bler"]:
+        yield "bler is unresolved: errors in a slow fade come together, so rely on bler_high"
 
 
 def _memory(counted: "Counted") -> Iterator[str]:

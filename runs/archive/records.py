@@ -8,7 +8,7 @@ from itertools import groupby
 from operator import add
 from typing import Any
 
-from runs.archive import curve_rows, drops, format1, rows
+from runs.archive import curve_rows, drops, format1, released, rows
 from runs.archive.columns import described
 from runs.archive.contents import Contents
 from runs.archive.drops import DROP
@@ -123,10 +123,13 @@ def tabulate(contents: Contents) -> tuple[Axes, list[Record]]:
 
 def measured(record: Record, user: int = -1) -> dict[str, Any]:
     """The columns that follow from a record's counts. `user` counts from 0, and −1 is all users."""
-    streams, link = record.streams, "rate" in record.columns
+    # Where some seeds have gone on since an earlier release, theirs are the facts and the theory rate.
+    streams, link = sorted(record.streams, key=lambda stream: stream.link.released), "rate" in record.columns
     row: dict[str, Any] = {"stop_reason": "+".join(sorted({s.stop_reason for s in streams})) or NOT_RUN}
     if link:
-        row["theory_rate"] = next((s.theory_rate for s in streams if s.theory_rate is not None), None)
+        row["theory_rate"] = next(
+            (s.theory_rate for s in streams if s.theory_rate is not None or s.theory_note), None
+        )
     if record.tally is None:
         return row
     if record.has_drops:
@@ -135,11 +138,16 @@ def measured(record: Record, user: int = -1) -> dict[str, Any]:
             {UNFINISHED} if len(each) < record.stored[DROPS] else set()
         )
         return drops.over_drops(each, record.stored[DROPS]) | {"stop_reason": "+".join(sorted(reasons))}
-    counted = Counted(record.tally, next(s.link for s in streams if s.tally.trials), record.stored)
+    facts = next(s.link for s in streams if s.tally.trials)
+    if early := link and facts.released:
+        facts = released.completed(facts, record.stored)
+    counted = Counted(record.tally, facts, record.stored)
     row |= {"method": counted.facts.method} | (rows if link else curve_rows).measures(counted, user)
     if record.guessed:
         row["caveat"] = "; ".join(filter(None, (_GUESSED, row["caveat"])))
-    return format1.amended(counted, row, user) if format1.counted(record.versions) else row
+    if first := format1.counted(record.versions):
+        row = format1.amended(counted, row, user)
+    return released.amended(counted, row, user, release="0.1" if first else "0.2") if early else row
 
 
 def unswept(records: Sequence[Record], axes: Axes) -> list[Settings]:

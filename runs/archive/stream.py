@@ -59,8 +59,8 @@ class Stream:
 
     @property
     def has_theory(self) -> bool:
-        """Whether the asymptotic rate, or the lack of one, has been found."""
-        return self.theory_rate is not None or bool(self.theory_note)
+        """Whether the asymptotic rate, or the lack of one, has been found by today's formulas."""
+        return (self.theory_rate is not None or bool(self.theory_note)) and not self.link.released
 
     @property
     def extent(self) -> tuple[int, bool, bool, bool, str]:

@@ -9,7 +9,13 @@ from itertools import pairwise
 from _cachelink.errors import InputError
 from runs.archive.grid import label
 from runs.archive.stream import Stream
-from runs.counts.intervals import Interval, bler_interval, equivalent_errors, file_error_interval
+from runs.counts.intervals import (
+    Interval,
+    bler_interval,
+    equivalent_errors,
+    failed_fades,
+    file_error_interval,
+)
 from runs.counts.sustained import rate_doubt
 from runs.counts.tally import Tally
 from runs.experiment.experiment import Experiment
@@ -81,6 +87,9 @@ class Rules:
             shares = {"errors": min(worth / errors, trusted)}
         else:
             shares = {"errors": float(tally.errors[-1]) / errors}
+            if stream.link.coherence > 1:  # one long fade can hold any number of errors
+                fades = failed_fades(tally, stream.link) / min(errors, MIN_TRIALS)
+                shares["errors"] = min(shares["errors"], fades)
         if (
             stop.errors
             and not self.files

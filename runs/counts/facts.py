@@ -1,6 +1,7 @@
 """What a link knows of itself before it runs. Its counts are read by these facts, also from an archive."""
 
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, NamedTuple, Self, TypedDict
 
 
@@ -69,6 +70,16 @@ class LinkFacts:
     distances: tuple[float, ...] = ()
     gains_db: tuple[float, ...] = ()
 
+    # The blocks of a trial whose decodes may fail together, and the states that there are to draw from.
+    window: int = 1  # that one codeword covers
+    coherence: int = 1  # that one fade lasts
+    trace_rows: int | None = None  # of a measured channel
+
+    @property
+    def released(self) -> bool:
+        """Whether a release up to 0.2 wrote them."""
+        return bool(self.method) and self.subfiles is None
+
     @property
     def computed(self) -> bool:
         """Whether the errors are sums of computed probabilities or of weights, and not counts."""
@@ -94,3 +105,19 @@ class LinkFacts:
             for phase in kept.get("phases", ())
         )
         return cls(method, blocks_per_trial, trials_per_batch, **values)
+
+
+def correlated_blocks(correlation: float, blocks: int) -> int:
+    """The blocks that a fade lasts in a trial, if h has that `correlation` between neighbours.
+
+    >>> [correlated_blocks(rho, 1000) for rho in (0, 0.9, 1)]
+    [1, 10, 1000]
+    """
+    return min(round((1 + correlation**2) / max(1 - correlation**2, 1e-18)), blocks)
+
+
+def with_coherence(facts: LinkFacts, settings: Mapping[str, Any], blocks: int) -> LinkFacts:
+    """With fades of so many `blocks`, unless the sizes give every state about the same error rate."""
+    known = not settings.get("channel.csit_error") and "channel.feedback_bits" not in settings
+    even = known and facts.window == 1 and "rate.target_bler" in settings
+    return facts if even else replace(facts, coherence=min(blocks, facts.blocks_per_trial))

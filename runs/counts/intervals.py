@@ -16,6 +16,7 @@ _TAIL = 0.025
 _EXACT = 1e24  # an effective count at which an interval has shrunk to rounding error
 _RESOLVED = 10  # trials that must share a sum of computed probabilities before its variance is believed
 _SURVEY_STUDENT = 2.4  # the 97.5% point of a mean of eight replicas
+_SMALL_CLUSTER = 4  # groups; up to here, one group stands for the decodes that may fail together
 _SMALLEST_SQUARE = 1e-300  # sums of squares below this have lost terms to underflow
 
 
@@ -59,9 +60,19 @@ def unseen_share(tally: Tally, facts: LinkFacts) -> float:
 def bler_interval(tally: Tally, facts: LinkFacts, user: int = -1) -> Interval:
     """Errors over decodes, allowing for the correlation of the decodes within a trial."""
     ratio = _decodes(tally, user)
-    return _widened(
-        ratio.interval(facts.computed), tally, user, ratio.if_all_fail(unseen_share(tally, facts))
-    )
+    if facts.computed or not ratio.attempts:
+        interval = ratio.interval(facts.computed)
+    else:
+        interval = ratio.counted(_cluster(tally, facts, ratio), fading=facts.coherence > 1)
+    return _widened(interval, tally, user, ratio.if_all_fail(unseen_share(tally, facts)))
+
+
+def failed_fades(tally: Tally, facts: LinkFacts) -> float:
+    """About how many separate fades the counted errors come from, at least."""
+    ratio = _decodes(tally, -1)
+    if not ratio.errors:
+        return 0.0
+    return max(ratio.errors**2 / ratio.errors_squared, ratio.errors / _cluster(tally, facts, ratio))
 
 
 def file_error_interval(tally: Tally, facts: LinkFacts, user: int = -1) -> Interval:
@@ -151,7 +162,28 @@ class _Ratio(NamedTuple):
                 return Interval(value, low, min(high, 1.0))
             low, high = _gamma_bounds(1 - value, self.effective_count() * ((1 - value) / value) ** 2)
             return Interval(value, max(1 - high, 0.0), 1 - low)
-        size = self.attempts / self._design_effect(value)
+        return self._binomial(self._design_effect(value))
+
+    def counted(self, cluster: float, *, fading: bool) -> Interval:
+        """The interval of counts, of which a `cluster` of attempts may fail together.
+
+        The upper bound allows for one more such cluster than was seen. Stray errors say nothing of a slow
+        fade that was not drawn, so under `fading` only errors as many as a cluster outweigh that allowance.
+        """
+        value, worst = self.errors / self.attempts, self.attempts_squared / self.attempts
+        if self.trials < 2 or value == 1:
+            return self._binomial(worst)
+        if value == 0:
+            return self._binomial(min(max(cluster, self.group), worst))
+        usual = self.interval(False)
+        if cluster <= _SMALL_CLUSTER * self.group:
+            return usual
+        weight = cluster if fading else 1.0
+        effect = (self._scatter() + cluster * weight) / (self.errors * (1 - value) + weight)
+        return usual._replace(high=max(usual.high, self._binomial(min(max(effect, 1.0), worst)).high))
+
+    def _binomial(self, effect: float) -> Interval:
+        value, size = min(self.errors / self.attempts, 1.0), self.attempts / effect
         return binomial_interval(value * size, size)._replace(value=value)
 
     def if_all_fail(self, probability: float) -> float:
@@ -188,6 +220,15 @@ def _decodes(tally: Tally, user: int) -> _Ratio:
     errors, decodes, *moments = (float(values[user]) for values in sums)
     group = len(tally.errors) - 1 if user == -1 else 1
     return _Ratio(tally.trials, errors, decodes, moments[0], moments[1], moments[2], group)
+
+
+def _cluster(tally: Tally, facts: LinkFacts, ratio: _Ratio) -> float:
+    """The decodes in the blocks of one codeword or one fade."""
+    whole, blocks = (
+        ratio.attempts_squared / ratio.attempts,
+        (tally.blocks_needed or tally.blocks) / tally.trials,
+    )
+    return min(whole, max(facts.window, facts.coherence) * max(whole / max(blocks, 1), 1 / facts.window))
 
 
 def _gamma_bounds(value: float, count: float) -> tuple[float, float]:

@@ -119,6 +119,6 @@ def _from_blocks_needed(tally: Tally, file_bits: int, user: int) -> Interval:
     if not tally.channel_uses:  # a file of so few bits that the caches held them all
         return Interval(math.nan, math.nan, math.nan)
     value = right * file_bits * tally.trials / tally.channel_uses
-    spread = 2 * (1 - right) / math.sqrt(max(tally.errors[user], 1.0))
+    spread = 2 * (1 - right) / math.sqrt(max(tally.errors[user], tally.unfinished[user], 1.0))
     margin = math.hypot(blocks.high / blocks.value - 1, spread)
     return Interval(value, value / (1 + margin), value / (1 - margin) if margin < 1 else math.inf)

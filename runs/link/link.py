@@ -20,6 +20,7 @@ from runs.link.chain import plan_blocks
 from runs.link.deliveries import FileErrors
 from runs.link.draws import trial_keys
 from runs.link.methods import build_method, count
+from runs.link.persistence import with_persistence
 from runs.link.phases import Phase, build_phases
 from runs.link.rare.sampler import rare_states
 from runs.link.rare.states import RareStates
@@ -97,6 +98,7 @@ class Link:
     def _facts(self, caveats: tuple[str, ...]) -> LinkFacts:
         known = LinkFacts(self.method, self.blocks_per_trial, self.trials_per_batch, caveats)
         known = facts.with_queues(known, self.point, self.phases, self._common_rate)
+        known = with_persistence(known, self.point, self.phases)
         return facts.with_unseen(known, self.point, self.phases, self._states, self._weighted_files)
 
     def _sample(self, phase: Phase, blocks: int) -> codes.Sample:

@@ -9,13 +9,14 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from runs.settings.point import Point
 
 LINK = "2"  # what every point uses: random streams, caches, payloads, noise and counting
 _DROPS = "1"  # where the users of a cell stand, and how a drop is set up
+WATER, FADES, QUEUES = "power under feedback", "rare states of unequal users", "unequal queues"
 OWN = "text "  # the version of a user's part is this, a hash, a dot, and the version of its adapter
 EDIT = "unseen edit"  # a further version, where users' parts gave other results under the same ones
 _RELEASED = re.compile(r"[0-9a-f]{12}\.")  # release 0.2 hashed the bytecode of users' parts
@@ -23,8 +24,44 @@ _RELEASED = re.compile(r"[0-9a-f]{12}\.")  # release 0.2 hashed the bytecode of 
 
 def versions(point: "Point") -> dict[str, str]:
     """The version of the link and of each part that the point uses."""
-    used = {f"{part.kind} {part.name}": part.version for part in point.parts if part.version}
-    return {"link": LINK} | used | ({"drops": _DROPS} if point.drops else {})
+    declared = {f"{part.kind} {part.name}": part.version for part in point.parts if part.version}
+    declared |= {"drops": _DROPS} if point.drops else {}
+    channel = point.part("channel")
+    distinct = bool(point.drops or channel.own or (point.channel.file and channel.users(point.values)))
+    return {"link": LINK} | declared | revisions(point.values, distinct=distinct)
+
+
+def revisions(settings: Mapping[str, Any], *, distinct: bool) -> dict[str, str]:
+    """The versions of what has changed for some points only. Where one is not named, it is 1.
+
+    Users are `distinct` if each may have a law of its own, whatever the mean gains.
+    """
+    get, found = settings.get, {}
+    unequal = distinct or len(set(get("channel.mean_gains") or get("channel.gains") or ())) > 1
+    trial = get("delivery.blocks") or get("delivery.trial_blocks") or get("delivery.span") or 1
+
+    unsure = get("channel.model") != "static" and (
+        get("channel.csit_error") or "channel.feedback_bits" in settings
+    )
+    one_block = get("delivery.scheme") != "ergodic" or get("delivery.span", trial) == 1
+    if unsure and one_block and get("rate.target_bler") and get("channel.power_control") == "waterfilling":
+        found[WATER] = "2"
+
+    computed = get("code.family") == "random" and get("code.decoder") != "search"
+    weighted = get("channel.sampling", "weighted" if computed else "plain") == "weighted"
+    fading = get("channel.model") in ("rayleigh", "rician", "nakagami")
+    weighted &= get("delivery.scheduling") in (
+        "opportunistic",
+        "non-opportunistic",
+        "threshold",
+        "queue-aware",
+    )
+    if fading and unequal and weighted and not (get("channel.correlation") and trial > 1):
+        found[FADES] = "2"
+
+    if get("delivery.scheduling") == "queue-aware" and unequal:
+        found[QUEUES] = "2"
+    return found
 
 
 def fingerprint(declared: Mapping[str, str]) -> str:
@@ -48,6 +85,7 @@ def change(old: Mapping[str, str], new: Mapping[str, str]) -> str:
     >>> change({"link": "2", "code ldpc": "1"}, {"link": "2", "code ldpc": "3"})
     'code ldpc was version 1 and is now 3'
     """
+    old = dict.fromkeys((WATER, FADES, QUEUES) if "link" in old else (), "1") | dict(old)
     shared = [name for name in old if name in new and old[name] != new[name]]
     changes = [f"{name} was version {old[name]} and is now {new[name]}" for name in shared]
     if not changes and old.get(EDIT) != new.get(EDIT):

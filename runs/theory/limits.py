@@ -13,7 +13,7 @@ from runs.settings.caches import per_point
 from runs.theory.choices import MIN_POWER, unit_law
 from runs.theory.envelope import share_memory
 from runs.theory.rates import asymptotic_rate
-from runs.theory.sampled import sampled_rate
+from runs.theory.sampled import is_joint, sampled_rate
 from runs.theory.threshold import best_threshold
 from runs.theory.zero_forcing import why_not_zero_forcing, zero_forcing_rate
 
@@ -21,14 +21,16 @@ if TYPE_CHECKING:
     from runs.settings.point import Point
 
 _ALIKE = 0.05  # by this share a measured user's capacity may differ from the users' mean
+_DRAWN_GROUPS = 64  # of a measured file's users; the sample cannot find the slowest among more
 
 
 def theory_rate(point: "Point") -> float | None:
     """The rate of the point's scheme, scheduling and power control as T_s, B → ∞ and ε → 0, in bits.
 
-    This is R_t, or the envelope at `network.memory_per_file`. It is None where the paper's formulas do not
-    apply; `why_no_theory` gives the reason. Pilots cost nothing in this limit. Where the transmitter does
-    not know the gains, it is the rate that is decoded at the point's `rate.target_bler`.
+    This is R_t of the slowest queue, or the envelope at `network.memory_per_file`. It is None where the
+    paper's formulas do not apply; `why_no_theory` gives the reason. The rate rule, the code, the load, the
+    pilots and a span above 1 cost nothing in this limit. Where the transmitter does not know the gains, it
+    is the rate that is decoded at the point's `rate.target_bler`.
     """
     if why_no_theory(point):
         return None
@@ -78,6 +80,15 @@ def why_no_theory(point: "Point") -> str | None:
             return (
                 f"the theory assumes symmetric users, and those of channel.file differ by over {_ALIKE:.0%}"
             )
+    if is_joint(law) and (groups := max(tier.placement.groups for tier in point.tiers)) > 1:
+        if point.delivery.scheduling in ("fair", "queue-aware"):
+            return f"the theory does not cover {point.delivery.scheduling} scheduling of measured users"
+        if point.delivery.scheduling != "opportunistic" and groups > _DRAWN_GROUPS:
+            return (
+                f"the theory finds the slowest queue of measured users among {_DRAWN_GROUPS} groups at most"
+            )
+    if point.channel.correlation == 1 and (_spans(point) or point.delivery.blocks):
+        return "the theory averages over the fading, which never changes at channel.correlation = 1"
     if feedback(point, law) and not (point.rate.target_bler or _spans(point)):
         return "with imperfect feedback, the rate of single blocks has a limit only at a rate.target_bler"
     return None
@@ -108,7 +119,7 @@ def rate_at(point: "Point", t: int) -> float:
         t,
         power=gain * channel.power if point.gaussian else None,
         channel=None if point.gaussian else point.part("channel").law(point),
-        scheme=point.delivery.scheme,
+        scheme="blockwise" if point.delivery.span == 1 else point.delivery.scheme,
         scheduling=point.delivery.scheduling,
         power_control=channel.power_control,
         threshold=threshold and threshold / gain,

@@ -52,6 +52,8 @@ LINKS = (
     "rate.fraction=0.7 channel.model=binary-symmetric",
     "code.family=random code.decoder=search rate.bits=6 channel.block_length=4",
     f"{_ENSEMBLE} rate.target_bler=0.1",
+    f"{_ENSEMBLE} rate.target_bler=0.1 channel.feedback_bits=1",
+    f"{_ENSEMBLE} rate.bits=8 channel.mean_gains=1,0.5 channel.snr_db=20",
     f"{_ENSEMBLE} rate.epsilon=2 network.memory_per_file=1",
     f"{_ENSEMBLE} rate.fraction=0.8 delivery.scheme=ergodic delivery.span=4 channel.correlation=0.9",
 )
@@ -75,6 +77,7 @@ _NEEDED = {
     "fair": "network.t=1",
     "threshold": "network.t=1",
     "bits_per_use": "rate.bits_per_use=1",
+    "file_rate": "rate.file_rate=2",
 }
 CURVES = {
     "curve 5G": lambda: CurvePoint(Nr(DecoderSettings(), 64, 128), None, 2.0),

@@ -65,10 +65,10 @@ class Gaussian(Channel):
         return self._states(draws).gains
 
     def fitted(self, survey: Draws, allocation: Allocation, uses: float) -> Self:
-        gains, priorities = self._filled(
-            self.quality(survey)[allocation.blocks[:, None], allocation.users], allocation
-        )
-        if not (self.waterfilling and (gains if priorities is None else gains * priorities).any()):
+        if not self.waterfilling:
+            return self
+        gains, priorities = self._filled(survey, allocation)
+        if not (gains if priorities is None else gains * priorities).any():
             return self
         shares = self._data_uses(allocation) * (1 + self._pilot_share) / uses
         return replace(self, level=water_level(gains, self.power, shares, priorities))
@@ -80,7 +80,7 @@ class Gaussian(Channel):
         if self.level is None:
             power = np.full(len(gains), self.power)
         else:
-            filled, priorities = self._filled(gains, allocation)
+            filled, priorities = self._filled(draws, allocation)
             weights = None if priorities is None else np.ascontiguousarray(priorities, np.float64)
             power = powers_at(np.ascontiguousarray(filled), self.level, weights)
         if self._known_to_all:
@@ -138,9 +138,13 @@ class Gaussian(Channel):
             draws.memo[self.feedback] = self.feedback.known(reported, draws.phases)
         return draws.memo[self.feedback]
 
-    def _filled(self, gains: Floats, allocation: Allocation) -> tuple[Floats, Floats | None]:
-        """The gains that the water is filled on, and their priorities."""
-        priorities = allocation.priorities()
+    def _filled(self, draws: Draws, allocation: Allocation) -> tuple[Floats, Floats | None]:
+        """The gains that the water is filled on, which are those that size the messages, and priorities."""
+        known, served = self._known(draws), (allocation.blocks[:, None], allocation.users)
+        gains, priorities = known.gains[served], allocation.priorities()
+        if self.margin and not self.spans:
+            own = KnownGains(gains, known.rows[served])
+            gains = self.margin.outage_gains(own, self.power, equal=self.weakest)
         if not self.weakest:
             return gains, priorities
         return gains.min(axis=1, keepdims=True), None if priorities is None else priorities.mean(

@@ -14,7 +14,7 @@ from _cachelink.arrays import Floats, Ints
 from coding.csit import Csit
 from coding.protocols import RateModel
 from phy.feedback import Feedback, KnownGains
-from phy.outage import DESIGNS, design_snr
+from phy.outage import DESIGNS, design_snr, outage_snr
 from phy.pilots import effective_quantiles
 from phy.slots import GaussianSlots
 from phy.tails import Levels
@@ -52,6 +52,12 @@ class Margin:
         kinds, which = np.unique(uses + 1j * strength, return_inverse=True)
         tables = np.array([self._of_link(int(kind.real), kind.imag) for kind in kinds])
         return tables, which.reshape(mean_snr.shape)
+
+    def outage_gains(self, known: KnownGains, power: float, *, equal: bool) -> Floats:
+        """`gains` for long words and without pilots, where the power has no say. Water is filled on these."""
+        if self._feedback is None or not len(known.gains):
+            return known.gains
+        return outage_snr(known.gains * power, self._laws, known.rows, self.levels, equal=equal) / power
 
     @cached_property
     def _laws(self) -> Floats:

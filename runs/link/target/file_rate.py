@@ -191,7 +191,8 @@ def _delivered(point: Point, phases: list[Phase]) -> tuple[float, float]:
         counts = count(point, phases, [_without_errors] * len(phases), derive(part, np.arange(trials)))
         tally += counts.result("computed", replayable=False).tally
         rate = sustained_rate(replace(tally, channel_uses=tally.elapsed * sender.block_length), facts)
-        if tally.trials >= 2 * _FEWEST_SAMPLES and rate.relative_width() < 2 * _PRECISE:
+        miss = abs(rate.value / point.rate.file_rate - 1)  # a large one is known well enough sooner
+        if tally.trials >= 2 * _FEWEST_SAMPLES and rate.relative_width() < max(2 * _PRECISE, miss / 5):
             break
     return (rate.value, rate.relative_width() / 2) if rate.value > 0 else (0.0, 0.0)
 

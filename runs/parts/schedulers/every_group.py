@@ -96,5 +96,5 @@ def _queue_aware(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Sc
 PARTS = (
     Part("scheduler", "non-opportunistic", _time_sharing, check=_check_groups),
     Part("scheduler", "fair", _fair),
-    Part("scheduler", "queue-aware", _queue_aware, check=_check_queue_aware, version="2"),
+    Part("scheduler", "queue-aware", _queue_aware, check=_check_queue_aware),
 )

@@ -16,6 +16,7 @@ import pytest
 
 import runs
 from runs.errors import InputError
+from runs.settings.fingerprint import QUEUES, WATER, revisions
 
 LINK, CURVE = (Path(__file__).with_name(name) for name in ("format2.h5", "format2-curve.h5"))
 FEATURES = LINK.with_name("format2-features.h5")
@@ -45,11 +46,15 @@ def test_they_carry_their_experiments_and_can_be_written_again(run_here, tmp_pat
 
 
 def test_released_rows_keep_their_values():
-    """A later release may add columns and caveats."""
+    """A later release may add columns and caveats. A value that was wrong changes, and a caveat says so."""
     with open(FEATURES.with_suffix(".csv"), newline="") as file:
         released = list(csv.DictReader(file))
     for old, row in zip(released, runs.load(FEATURES).rows, strict=True):
         assert bool(row["caveat"]) >= bool(old.pop("caveat"))
+        if "left out" in row["caveat"]:
+            assert row["theory_rate"] is None and float(old.pop("theory_rate")) and old["rate.target_bler"]
+        if "in one fade" in row["caveat"]:
+            assert row["bler_high"] > float(old.pop("bler_high")) and old["channel.correlation"]
         for name, text in old.items():
             if isinstance(row[name], float):
                 assert row[name] == pytest.approx(float(text), rel=1e-9), name
@@ -86,3 +91,12 @@ def test_a_measured_file_keeps_the_reading_that_it_was_counted_with(run_here, tm
         assert not misread(run_here(today, "stop.max_blocks=20"))
         with pytest.raises(InputError, match=r"an earlier release read one_column_unit\.csv otherwise"):
             run_here(today, output=path)
+
+
+def test_only_the_points_that_a_correction_touches_start_again():
+    released = runs.load(FEATURES)
+    for row, settings in zip(released.rows, released.settings, strict=True):
+        revised = revisions(settings, distinct=False)
+        assert (WATER in revised) == ("filled the water" in row["caveat"])
+        assert (QUEUES in revised) == ("queue-aware" in row["caveat"])
+        assert bool(revised) == ("channel.mean_gains" in settings or "rate.target_bler" in settings)

@@ -1,7 +1,15 @@
-"""The intervals of computed errors against closed forms, on the real link with its own stop rules."""
+"""The intervals of errors against closed forms, on the real link with its own stop rules."""
+
+from dataclasses import replace
 
 import numpy as np
+import pytest
 from scipy import stats
+
+from benchmarks import coverage as study
+from runs.counts.facts import LinkFacts
+from runs.counts.intervals import bler_interval
+from runs.counts.tally import Tally
 
 ENSEMBLE = "code.family=random code.decoder=ensemble"
 # At this length a decode fails just when its channel carries less than its message.
@@ -114,3 +122,35 @@ def test_about_95_per_cent_of_the_intervals_cover(row):
     # At 95%, each of these fails with a probability of 0.003.
     assert min(covered.values()) >= 16, covered
     assert stats.binom.cdf(sum(covered.values()), len(SEEDS) * len(CASES), 0.95) > 0.003, covered
+
+
+@pytest.mark.parametrize("name", ["both users served", "the best of three"])
+def test_each_of_unequal_users_gets_its_own_deep_fades(name):
+    hits, width = study.covered(study.rare_cases()[name], 6)
+    assert min(hits) >= 5 and width < 2
+
+
+@pytest.mark.parametrize("correlation", [0.999, 1])
+def test_counted_intervals_cover_where_a_whole_trial_can_fail(correlation):
+    hits, _ = study.covered(study.slow_case("channel.mean_gains=1,0.1 channel.snr_db=22", correlation), 10)
+    assert min(hits) >= 9
+
+
+@pytest.mark.parametrize(("window", "coherence"), [(1, 1), (1, 30), (1, 1000), (100, 1)])
+def test_one_more_error_never_lowers_the_upper_bound_much(window, coherence):
+    facts, highs = LinkFacts("simulated", window=window, coherence=coherence), []
+    decodes = np.array([1000, 1000, 2000])
+    for errors in range(20):  # each in a trial of its own
+        wrong = np.array([errors, 0.0, errors])
+        sums = {"errors": wrong, "errors_squared": wrong, "errors_by_decodes": wrong * decodes}
+        sums |= {"decodes": 40 * decodes, "decodes_squared": 40.0 * decodes**2}
+        tally = replace(Tally.zero(2), trials=40, blocks=40_000, **sums)
+        highs.append([bler_interval(tally, facts, user).high for user in (0, -1)])
+    highs = np.array(highs)
+    assert (highs[1:] > highs[:-1] / 2.5).all()
+    assert coherence == 1 or highs.min() > highs[0].max() / 2
+
+
+def test_a_run_does_not_stop_on_one_fade(row):
+    keys = f"{study.SEARCH} channel.snr_db=10 delivery.trial_blocks=2000 stop.max_blocks=100000"
+    assert row(keys)["blocks"] < 20_000 < 50_000 < row(keys, "channel.correlation=1")["blocks"]

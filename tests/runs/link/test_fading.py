@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import runs
 from phy.fading import RayleighFading, RicianFading, coefficients
 from phy.noise import derive
 from runs.counts.intervals import bler_interval
@@ -129,3 +130,31 @@ def test_a_file_of_rayleigh_fading_gives_the_results_of_that_law(tally, columns,
     law = tally(20_000, ENSEMBLE, *(f"channel.{key}={value}" for key, value in knowledge.items()))
     assert own.arrived[-1] == pytest.approx(law.arrived[-1], rel=0.03)
     assert own.energy == pytest.approx(law.energy, rel=0.015)
+
+
+@pytest.mark.parametrize(
+    ("rows", "keys", "short"),
+    [
+        (200, "delivery.blocks=1000 rate.epsilon=0.3", True),
+        (200, "delivery.scheme=ergodic delivery.span=50 rate.epsilon=0.3", True),
+        (2000, "rate.bits=1 channel.snr_db=90 channel.power_control=constant stop.max_blocks=40000", True),
+        (2000, "rate.epsilon=0.3", False),
+    ],
+)
+def test_a_trace_that_is_too_short_for_the_question_says_so(row, tmp_path, rows, keys, short):
+    np.save(path := tmp_path / "gains.npy", np.random.default_rng(0).exponential(size=(rows, 3)))
+    common = "network.t=1 code.family=random code.decoder=ensemble stop.max_blocks=3000"
+    assert (
+        "the trace repeats" in row(common, f"channel.model=measured channel.file={path}", keys)["caveat"]
+    ) == short
+
+
+@pytest.mark.parametrize("kept", [True, False])
+def test_a_channel_that_keeps_its_gains_through_a_trial_says_so(link, kept):
+    @runs.register("channel", "placed")
+    def placed(rng, blocks, users):
+        gains = rng.uniform(0.1, 1, users if kept else (blocks, users)) ** -2
+        return np.sqrt(gains * rng.exponential(size=(blocks, users)))
+
+    facts = link("channel.model=placed delivery.trial_blocks=400 channel.power_control=constant").facts
+    assert any("channel.drops" in caveat for caveat in facts.caveats) == kept == (facts.coherence > 100)

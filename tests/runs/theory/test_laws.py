@@ -98,3 +98,29 @@ def test_the_k_factor_in_decibels_is_the_same_point(run_here, tmp_path):
     assert both.settings[0]["channel.k_factor"] == pytest.approx(0.5012, abs=1e-4)
     with pytest.raises(InputError, match=r"it is linear, and channel\.k_factor_db takes dB"):
         run_here(given, "channel.k_factor=-3")
+
+
+@pytest.mark.parametrize(
+    ("key", "adaptive", "blockwise"), [("feedback_bits=1", 3.28, 1.70), ("csit_error=0.3", 1.22, 0.57)]
+)
+def test_the_water_is_filled_on_the_gain_that_sizes_the_messages(key, adaptive, blockwise):
+    """The values were computed independently, to three digits."""
+    keys = [f"channel.{key}", "rate.target_bler=0.01", "delivery.scheme=state-adaptive,blockwise"]
+    rates = [theory_rate(point) for point in load_experiment({}, keys).points]
+    assert rates == pytest.approx([adaptive, blockwise], rel=0.01)
+
+
+def test_the_rate_is_that_of_the_slowest_queue_of_correlated_users():
+    table = np.array([[3, 3, 2.9], [3, 3, 2.9], [3, 2.9, 3], [2.9, 3, 3]])
+    channel = {"model": "measured", "file": table, "power": 1, "power_control": "constant"}
+    point = load_experiment({"network": {"t": 1}, "channel": channel}).points[0]
+    # User 3 meets each of the others in a quarter of the blocks, at 2 bits; a file has three subfiles.
+    assert theory_rate(point) == pytest.approx(3 * 2 / 4)
+
+
+def test_a_span_of_one_block_is_blockwise_and_fading_that_never_changes_has_no_average():
+    def rate(keys):
+        return theory_rate(load_experiment({}, keys.split()).points[0])
+
+    assert rate("delivery.scheme=ergodic delivery.span=1") == rate("delivery.scheme=blockwise") < rate("")
+    assert rate("delivery.scheme=ergodic channel.correlation=1") is None

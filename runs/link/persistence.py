@@ -1,0 +1,59 @@
+"""How long a fade lasts within a trial. Decodes in one fade fail together, which intervals must allow for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from _cachelink.arrays import Floats
+from phy.noise import derive
+from runs.counts.facts import LinkFacts, correlated_blocks, with_coherence
+from runs.link.draws import Draws
+from runs.link.phases import Phase
+from runs.link.transmitter import Transmitter
+from runs.settings.point import Point
+
+_GAINS, _FEWEST_TRIALS, _MOST_TRIALS = 1 << 19, 8, 4096  # of the sample
+_LEVELS = (0.01, 0.1, 0.5, 0.9)  # quantiles of the gain; a fade is a stay below one
+_PERSISTENT = 0.05  # the correlation of two blocks of a trial, on average, from which on it matters
+
+
+def with_persistence(facts: LinkFacts, point: Point, phases: list[Phase]) -> LinkFacts:
+    """Add the blocks whose decodes can fail together, and the length of a measured trace."""
+    part, blocks, users = point.part("channel"), point.blocks_per_trial, point.network.users
+    facts = replace(facts, window=max(phase.window for phase in phases))
+    if part.name == "measured":
+        facts = replace(facts, trace_rows=len(part.law(point).sample))
+    if blocks == 1:
+        return facts
+    stay, correlation = 1.0, point.channel.correlation or 0.0
+    if part.own or part.name == "measured":
+        stay = _stay(phases[0].transmitter, blocks)
+    if users > 1 and (correlation == 1 or (part.own and stay > 1 + _PERSISTENT * (blocks - 1))):
+        caveat = (
+            "the users' gains persist through a trial and the queues of all trials are pooled, so rate holds "
+            "only for files that span many trials (for users who stay where they are, see channel.drops)"
+        )
+        facts = replace(facts, caveats=(*facts.caveats, caveat))
+    sampled = round(2 * stay) if stay > 1 else 1
+    return with_coherence(facts, point.values, max(sampled, correlated_blocks(correlation, blocks)))
+
+
+def _stay(transmitter: Transmitter, blocks: int) -> float:
+    """The blocks that a fade takes, on average over its blocks; 1 unless a sample surely shows more.
+
+    This is the variance of a trial's number of faded blocks, over that of independent blocks.
+    """
+    channel, users, size = transmitter.channel, transmitter.placement.users, blocks * transmitter.coefficients
+    trials = min(max(_GAINS // size, _FEWEST_TRIALS), _MOST_TRIALS)
+    parts = np.array_split(derive(2, np.arange(trials)), min(trials * size // _GAINS + 1, trials))
+    gains = np.concatenate(
+        [channel.states(Draws.of(keys, np.arange(blocks), users)).astype(np.float32) for keys in parts]
+    )
+    longest = 1.0
+    for level, edges in zip(_LEVELS, np.quantile(gains, _LEVELS, axis=0), strict=True):
+        counts: Floats = (gains <= edges).reshape(trials, blocks, users).sum(axis=1)
+        means = counts.mean(axis=0)
+        ratios = counts.var(axis=0, ddof=1) / np.maximum(means * (1 - means / blocks), 1e-9)
+        if ratios.max() > 1.2 + 6 * np.sqrt((2 + 1 / (blocks * level)) / trials):
+            longest = max(longest, float(ratios.max()))
+    return longest

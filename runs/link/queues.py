@@ -75,7 +75,11 @@ def queue_kinds(transmitter: Transmitter, blocks: int, most: int) -> QueueKinds:
 
     if (known := transmitter.scheduler.known_service(users, subfiles)) and known[0].any() and carried.any():
         # The scheduler has seen far more blocks. This survey then only sets the scale.
-        better = known[0] * (carried @ counts) / (known[0] @ counts)
+        messages = np.bincount(kind, bits > 0, len(keys))
+        size = np.divide(
+            carried, messages, out=carried @ counts / messages.sum() / counts, where=messages > 0
+        )
+        better = known[0] * messages.sum() / (known[0] / size).sum()  # the number of messages has no noise
         service, carried = better * (service @ counts) / (carried @ counts), better
         errors *= min(whole_blocks / known[1], 1) ** 0.5
 

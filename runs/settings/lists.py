@@ -61,13 +61,13 @@ def _expanded(value: Any, name: str, longest: int) -> Any:
 
 
 def _files(value: Any) -> Any:
-    """A list sweeps files or objects, unless it is the rows of one table of numbers."""
+    """A list sweeps files or objects, unless it is the rows of one table."""
     if getattr(value, "dtype", None) is not None and value.dtype.kind in "UO":
         value = value.tolist()
     if not isinstance(value, list | tuple):
         return value
     first = plain(value[0]) if value and getattr(value[0], "ndim", 1) == 1 else None
-    if isinstance(first, list) and first and isinstance(first[0], int | float | complex):
+    if isinstance(first, list) and first and not isinstance(first[0], list | tuple):
         return tuple(value)
     return list(value)
 

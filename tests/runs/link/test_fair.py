@@ -6,7 +6,8 @@ from scipy.optimize import linprog
 
 from runs.counts.sustained import sustained_rate
 
-LONG = "code.family=random code.decoder=ensemble channel.block_length=1e6 rate.fraction=0.99 channel.sampling=plain"
+ENSEMBLE = "code.family=random code.decoder=ensemble channel.sampling=plain"
+LONG = f"{ENSEMBLE} channel.block_length=1e6 rate.fraction=0.99"
 FAIR = f"{LONG} delivery.scheduling=fair channel.power_control=constant"
 WEAK = "network.t=1 channel.mean_gains=1,1,0.1 channel.snr_db=15"
 
@@ -48,10 +49,11 @@ def test_on_static_gains_it_solves_the_linear_programme(link, caches):
 def test_water_filling_follows_the_weights_and_spends_the_power(row):
     keys = (
         LONG,
-        "delivery.scheduling=fair network.t=1 channel.mean_gains=10,1,0.1 channel.power=1 stop.max_blocks=3e4",
+        "delivery.scheduling=fair network.t=1 channel.mean_gains=10,1,0.1 channel.power=1",
     )
     filled, constant = (
-        row(*keys, f"stop.errors=1e9 channel.power_control={each}") for each in ("waterfilling", "constant")
+        row(*keys, f"stop.max_blocks=3e4 stop.errors=1e9 channel.power_control={each}")
+        for each in ("waterfilling", "constant")
     )
     assert filled["mean_power"] == pytest.approx(1, rel=0.04)
     assert filled["rate_low"] > 1.3 * constant["rate_high"]

@@ -91,7 +91,7 @@ CURVES = {
 def cases():
     """The names of all cases."""
     covered = {(part.kind, part.name) for line in LINKS for part in _point(line).parts}
-    covered.add(("scheme", "vector"))
+    covered |= {("scheme", "vector"), *(("precoder", name) for name in parts.named("precoder"))}
     lines = [*LINKS, *ANTENNAS, CELL]
     for kind, key in parts.SELECTORS.items():
         for name, part in sorted(parts.named(kind).items()):

@@ -43,4 +43,4 @@ def _build(point: "Point") -> "Code":
     return PolarCode(list_size=keys.list_size, crc_bits=keys.crc_bits, constellation=keys.constellation)
 
 
-PARTS = (Part("code", "polar", _build, _KEYS, check=_check, version="2", cost=6),)
+PARTS = (Part("code", "polar", _build, _KEYS, check=_check, version="2", cost=4),)

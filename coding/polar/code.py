@@ -122,7 +122,7 @@ class PolarCode:
         bits = np.minimum(frames.bits[chosen], codes.capacity)
         wanted = default_crc_bits(bits, samples, list_size) if self.crc_bits is None else self.crc_bits
         widths = np.minimum(wanted, codes.capacity - bits) * (bits > 0)
-        return Group(codes, chosen, uses, bits, widths, codes.places(bits, widths))
+        return Group(codes, chosen, uses, bits, widths, codes.places(bits, widths), codes.trusted_snr(bits))
 
     def _pams(self, slots: Slots) -> tuple[Pam, ...]:
         return self._choices if isinstance(slots, GaussianSlots) else (BPSK,)

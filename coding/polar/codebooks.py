@@ -31,6 +31,7 @@ class Group:
     bits: Ints  # [F, G] of each message that fit in the word; any others are never sent
     widths: Ints  # [F, G] of each message's CRC
     places: Places  # [F, M]
+    trusted: Floats  # [F, G] the highest SNR that each receiver assumes
 
     def labels(self, rows: Ints, messages: Messages, keys: Keys) -> Bits:
         """The scrambled codeword of each chosen row's payload, [rows, n].
@@ -82,6 +83,7 @@ class PolarCodebooks:
             )
         bits = np.zeros(known.xor.shape, np.uint8)
         passes, solved = np.zeros(count, np.int64), np.zeros(count, np.bool_)
+        own = self.frames.at_receivers.pick(np.arange(count), np.maximum(position, 0))
         for group in self.groups:
             columns, family = position[group.frames], group.family
             rows = np.flatnonzero((columns >= 0) & (group.bits[np.arange(len(columns)), columns] > 0))
@@ -89,13 +91,12 @@ class PolarCodebooks:
                 continue
             frames, columns = group.frames[rows], columns[rows]
             heard = _words_of(output, group.uses)[first[frames]]
-            own, sizes = self.frames.at_receivers.pick(frames, columns), group.bits[rows, columns]
             words = Received(
-                *_matched_filter(own, heard, family.pam.axes, family.trusted_snr(sizes)),
+                *_matched_filter(own, frames, heard, family.pam.axes, group.trusted[rows, columns]),
                 points=family.points,
                 offsets=group.labels(rows, known, self.frames.keys),
                 places=group.places[rows],
-                bits=sizes,
+                bits=group.bits[rows, columns],
                 widths=group.widths[rows, columns],
             )
             decoded = list_decode(family.shape, words, list_sizes(family.list_size), exact=True)
@@ -133,25 +134,34 @@ def _words_of(symbols: Symbols, uses: int) -> Any:
     return as_strided(symbols, (len(symbols) - uses + 1, uses), 2 * symbols.strides)
 
 
-def _matched_filter(own: Slots, heard: Symbols, axes: int, trusted: Floats) -> tuple[Reals, Reals]:
+def _matched_filter(
+    own: Slots, frames: Ints, heard: Symbols, axes: int, trusted: Floats
+) -> tuple[Reals, Reals]:
     """The samples, [F, n], and gains, [F], of `Received`, from a receiver's own slots and outputs."""
     if isinstance(own, GaussianSlots):
-        snr = own.snr[:, 0]
-        scale, samples = trusted / np.maximum(snr, trusted), heard.astype(np.complex128).view(np.float64)
-        if not np.isfinite(samples).all():
+        parts = np.ascontiguousarray(heard, np.complex64).view(np.float32)
+        if not np.isfinite(parts).all():
             raise InputError("output must hold finite numbers")
-        _turn_back(own.fading[:, 0] * (np.sqrt(own.power) * scale), samples)
-        return samples[:, :: 3 - axes].astype(np.float32), (snr * scale).astype(np.float32)
+        gains = np.empty(len(frames), np.float32)
+        _turn_back(own.fading[frames, 0] * np.sqrt(own.power[frames]), trusted, parts, gains)
+        return np.ascontiguousarray(parts[:, :: 3 - axes]), gains
     logs = np.log(np.maximum(own.transitions[:, 0], 1e-60))
-    llrs = (logs[:, 0] - logs[:, 1])[own.kind[:, None], as_integers(heard, "output", 0, logs.shape[2] - 1)]
+    letters = as_integers(heard, "output", 0, logs.shape[2] - 1)
+    llrs = (logs[:, 0] - logs[:, 1])[own.kind[frames, None], letters]
     return (llrs / 4).astype(np.float32), np.zeros(len(heard), np.float32)
 
 
 @kernel
-def _turn_back(gains: Symbols, samples: Floats) -> None:
-    """Multiply each frame's pairs by its conjugate gain. NumPy's product rounds differently by processor."""
-    for frame in range(len(gains)):
-        real, imag, row = gains[frame].real, gains[frame].imag, samples[frame]
+def _turn_back(amplitudes: Symbols, trusted: Floats, parts: Reals, gains: Reals) -> None:
+    """Multiply each frame's outputs by its conjugate amplitude, and scale them down to the trusted SNR.
+
+    This is real arithmetic, since NumPy's complex product rounds differently from processor to processor.
+    """
+    for frame in range(len(parts)):
+        real, imag, row = amplitudes[frame].real, amplitudes[frame].imag, parts[frame]
+        snr = real * real + imag * imag
+        scale = trusted[frame] / max(snr, trusted[frame])
+        real, imag, gains[frame] = scale * real, scale * imag, scale * snr
         for i in range(0, len(row), 2):
             row[i], row[i + 1] = real * row[i] + imag * row[i + 1], real * row[i + 1] - imag * row[i]
 

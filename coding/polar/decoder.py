@@ -20,7 +20,7 @@ from coding.polar.encoder import Places, Shape
 from coding.polar.paths import LANES, LLRS, LOG_2, METRIC, NAT, ORIGIN, catch_up
 from coding.polar.precoder import UNDO, precode, transform_word
 from coding.polar.settings import MAX_LIST_SIZE
-from coding.polar.tree import NO_SCORE, Work, allocate, begin, bits_row, decode_level, transform_rows
+from coding.polar.tree import NO_SCORE, Limits, Work, allocate, begin, bits_row, decode_level, transform_rows
 
 Flags = NDArray[np.bool_]
 
@@ -99,7 +99,7 @@ def _next_best(work: Work, bank: int, count: int, after: int) -> Any:
 
 @inline
 def _one_pass(
-    work: Work, shape: Shape, first: int, size: int, floor: int, places: Places, length: int, width: int
+    work: Work, shape: Shape, first: int, limits: Limits, places: Places, length: int, width: int
 ) -> tuple[int, int]:
     """Read the best path that meets the CRC, or else the best of all, into the payload.
 
@@ -109,7 +109,7 @@ def _one_pass(
     stages, paths = shape.stages, begin(work, shape.stages, first)
     for level in range(first >> stages, shape.levels):
         enter_level(work, stages, level, paths.bank, paths.alive)
-        paths = decode_level(work, shape, level, first, size, floor, paths)
+        paths = decode_level(work, shape, level, first, limits, paths)
         done = bits_row(stages, np.int64(0)), bits_row(stages, level << stages)
         catch_up(work.memory, work.span, paths.alive + LANES - 1 >> 5, paths.bank + ORIGIN, done[0], done[1])
     for chunk in range(paths.alive + LANES - 1 >> 5):
@@ -123,32 +123,33 @@ def _one_pass(
 
 
 @inline
-def next_floor(stages: int, found: int, dropped: int) -> int:
-    """The lowest score worth a long list, after a pass with these exact scores.
-
-    It lies a few nats below what was dropped, and more in long words, where many paths share the doubt. Paths
-    far below a word that is already found cannot beat it.
-    """
-    return max(dropped - (2 * max(stages, 7) - 7) * NAT // 2, found - CONFIDENCE - 2 * NAT)
+def limits_of(sizes: Ints, turn: int, stages: int, exact: bool, found: int, dropped: int) -> Limits:
+    """The limits of the pass with this number, after one that had these scores."""
+    if not exact:  # min-sum overstates gaps, and more so in long words
+        return Limits(sizes[turn], (8 + 2 * stages) * NAT, NO_SCORE)
+    if turn == 0:
+        return Limits(sizes[0], (12 if len(sizes) > 1 else 16) * NAT, NO_SCORE)
+    # The floor lies a few nats below what was dropped, and more in long words, where many paths share the
+    # doubt. Paths far below a word that is already found cannot beat it.
+    floor = max(dropped - (2 * max(stages, 7) - 7) * NAT // 2, found - CONFIDENCE - 2 * NAT)
+    return Limits(sizes[turn], 16 * NAT, floor)
 
 
 @kernel(_nrt=False)
 def _decode_frames(
     work: Work, shape: Shape, words: Received, sizes: Ints, messages: Bits, passes: Ints, solved: Flags
 ) -> None:
-    v.keep_loops_rolled()
     for frame in range(len(messages)):
         places, bits, width = words.places[frame % len(words.places)], words.bits[frame], words.widths[frame]
-        first, floor = _set_code(work, places, bits + width), np.int64(NO_SCORE)
+        first, found, dropped = _set_code(work, places, bits + width), NO_SCORE, NO_SCORE
         samples, gain, offsets = words.samples[frame], words.gains[frame], words.offsets[frame]
         fill_tables(work, shape, first >> shape.stages, samples, gain, words.points, offsets)
-        for size in sizes:
-            found, dropped = _one_pass(work, shape, first, size, floor, places, bits + width, width)
-            passes[frame], solved[frame] = passes[frame] + 1, found > NO_SCORE
+        for turn in range(len(sizes)):
+            limits = limits_of(sizes, turn, shape.stages, work.exact, found, dropped)
+            found, dropped = _one_pass(work, shape, first, limits, places, bits + width, width)
+            passes[frame], solved[frame] = turn + 1, found > NO_SCORE
             if found - dropped >= CONFIDENCE:
                 break
-            if work.exact:
-                floor = next_floor(shape.stages, found, dropped)
         for i in range(bits):
             messages[frame, i] = work.payload[i]
 
@@ -192,7 +193,7 @@ def cancel_successively(
             row = top + LANES * shape.sent[i]
             for lane in range(LANES):
                 memory[np.uint64(row + lane)] = buffer[np.uint64(lane * llrs.shape[1] + i)]
-        decode_level(work, shape, zero, first, one, zero, begin(work, shape.stages, first))
+        decode_level(work, shape, zero, first, Limits(one, one, zero), begin(work, shape.stages, first))
         _undo_transforms(work, shape, zero)
         for lane in range(frames):
             solved[start + lane] = _read(work, shape, lane, places, bits + width, width)

@@ -28,7 +28,7 @@ def fill_tables(
 
     The log-likelihood of a point p is 2 × sample × p − gain × p².
     """
-    v.keep_loops_rolled()
+    v.keep_apart()
     lanes, labels = v.iota(np.int16, LANES), v.load(points, 0, LANES)
     energies, slopes = labels * labels * (gain * NAT), labels * (2 * NAT)
     if shape.levels == 1:
@@ -54,7 +54,7 @@ def fill_tables(
 @inline
 def enter_level(work: Work, stages: int, level: int, bank: int, count: int) -> None:
     """Give each path the LLRs that follow from its own earlier levels."""
-    v.keep_loops_rolled()
+    v.keep_apart()
     memory, top = work.memory, LLRS + (LANES << stages)
     for chunk in range(count + LANES - 1 >> 5):
         at = chunk * work.span

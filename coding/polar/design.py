@@ -31,7 +31,7 @@ def best_first(shape: Shape, means: Floats, tilt: float = 0.0) -> Places:
     array([15, 14, 13, 11,  7], dtype=int32)
     """
     positions = np.arange(1 << shape.stages)
-    ones = (positions[:, None] >> np.arange(shape.stages) & 1).sum(axis=1)
+    ones = np.bitwise_count(positions).astype(np.int64)
     bonus = 0.58 * ones - 0.9 * positions / len(positions) - 0.45 * np.arange(shape.levels)[:, None]
     return _ranked(shape, log_means(shape, means) + tilt * bonus)
 

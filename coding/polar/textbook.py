@@ -7,11 +7,11 @@ import numpy as np
 
 from _cachelink.arrays import Ints
 from coding.polar.crc import POLYNOMIALS
-from coding.polar.decoder import CONFIDENCE, next_floor
+from coding.polar.decoder import CONFIDENCE, limits_of
 from coding.polar.encoder import Places, Shape
 from coding.polar.paths import FULL_SCALE, LANES, LOG_2
 from coding.polar.precoder import ONE_TAPS, ZERO_TAPS
-from coding.polar.tree import NO_SCORE, WIDEST_NODE, widest_gap
+from coding.polar.tree import NO_SCORE, WIDEST_NODE, Limits
 
 
 class Path(NamedTuple):
@@ -77,10 +77,10 @@ def level_llrs(costs: Ints, level: int, below: Ints) -> Ints:
 
 
 class _Pass:
-    """One pass with up to `size` paths, node by node."""
+    """One pass, node by node."""
 
-    def __init__(self, shape: Shape, costs: Ints, places: Places, size: int, floor: int, exact: bool) -> None:
-        self.shape, self.costs, self.size, self.floor, self.exact = shape, costs, size, floor, exact
+    def __init__(self, shape: Shape, costs: Ints, places: Places, limits: Limits, exact: bool) -> None:
+        self.shape, self.costs, self.limits, self.exact = shape, costs, limits, exact
         self.paths, self.best, self.dropped = [Path()], 0, NO_SCORE
         self.unknown = np.isin(range(shape.levels << shape.stages), places)
         self._llrs = cache(self._node_llrs)
@@ -114,8 +114,9 @@ class _Pass:
 
     def _choices(self, llrs: list[Ints]) -> list[Ints] | None:
         """LLRs whose signs the paths will follow, after any fork. None if the node must be split first."""
-        gap = widest_gap(self.exact, self.shape.stages, self.dropped - self.best)
-        count, size, room = len(self.paths), self.size, min(self.best - self.floor, gap)
+        size, gap, floor = self.limits
+        gap = max(gap - self.exact * max(self.dropped - self.best, 0), 0)
+        count, room = len(self.paths), min(self.best - floor, gap)
         forks = [
             (path._replace(metric=path.metric + flip * abs(own).min()), own ^ -flip)
             for path, own in zip(self.paths, llrs, strict=True)
@@ -150,14 +151,13 @@ class _Pass:
 
 def decode(shape: Shape, costs: Ints, places: Places, width: int, sizes: list[int], exact: bool) -> list[int]:
     """The message, from minus the log-likelihood of each label, [n, 2^levels], in units of 1/NAT."""
-    k, floor = len(places) - width, NO_SCORE
-    for size in sizes:
-        done = _Pass(shape, costs, places, size, floor, exact)
+    k, found, dropped = len(places) - width, NO_SCORE, NO_SCORE
+    for turn in range(len(sizes)):
+        done = _Pass(shape, costs, places, limits_of(sizes, turn, shape.stages, exact, found, dropped), exact)
         ranked = sorted(done.paths, key=lambda path: path.metric)
         words = [[path.plain[place] for place in places] for path in ranked]
         valid = [i for i, word in enumerate(words) if crc(word[:k], width) == word[k:]]
         found = done.best - ranked[valid[0]].metric + LOG_2 * width if valid else NO_SCORE
-        if found - done.dropped >= CONFIDENCE:
+        if found - (dropped := done.dropped) >= CONFIDENCE:
             break
-        floor = next_floor(shape.stages, found, done.dropped) if exact else floor
     return words[valid[0] if valid else 0][:k]

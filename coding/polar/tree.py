@@ -25,7 +25,6 @@ from coding.polar.paths import (
     LLRS,
     LOG_2,
     METRIC,
-    NAT,
     ORIGIN,
     STATE,
     WORD,
@@ -39,8 +38,15 @@ from coding.polar.paths import (
 from coding.polar.precoder import advanced, frozen_word
 
 WIDEST_NODE = 7  # its stage; the cost of a wider one could overflow a metric
-EXACT_GAP = 16 * NAT
 NO_SCORE = -(1 << 40)
+
+
+class Limits(NamedTuple):
+    """Which paths a pass keeps."""
+
+    size: int  # at most so many
+    gap: int  # none with a higher metric
+    floor: int  # beyond the best 32, none with a lower score
 
 
 class Paths(NamedTuple):
@@ -98,16 +104,6 @@ def transform_rows(memory: Any, first: int, stage: int) -> None:
 
 
 @inline
-def widest_gap(exact: bool, stages: int, doubt: int) -> int:
-    """A path further behind the best is dropped. `doubt` is by how much a dropped path outscores the best.
-
-    An exact gap counts from that dropped path, so a list that has lost the right path dwindles. Min-sum
-    overstates gaps, and more so in long words.
-    """
-    return max(EXACT_GAP - max(doubt, 0), 0) if exact else (8 + 2 * stages) * NAT
-
-
-@inline
 def _unknown_before(work: Work, place: int) -> int:
     entry = work.unknown[np.uint64(place >> 4)]
     return (entry >> 16) + v.bit_count(np.uint64(entry & (1 << (place & 15)) - 1))
@@ -146,7 +142,7 @@ def _go_right(
                 word = v.load(memory, at + bits + (start >> 4), LANES) >> shift
                 for row in range(start, min(start + 16 * LANES, half), LANES):
                     a, b = v.load(memory, parent + row, LANES), v.load(memory, parent + half + row, LANES)
-                    if moved:
+                    if moved or v.AVX512:  # there a shuffle costs less than asking
                         a, b = v.shuffle(a, origin), v.shuffle(b, origin)
                     llr = v.select(word & 1 != 0, v.subtract_saturated(b, a), v.add_saturated(b, a))
                     if source > first:
@@ -282,21 +278,20 @@ def begin(work: Work, stages: int, first: int) -> Paths:
 
 
 @inline
-def decode_level(
-    work: Work, shape: Shape, level: int, first: int, size: int, floor: int, paths: Paths
-) -> Paths:
-    """Extend the paths through a level whose LLRs are in the top rows.
-
-    The list keeps up to `size` paths. Beyond the best 32, it keeps none with a score below `floor`.
-    """
+def decode_level(work: Work, shape: Shape, level: int, first: int, limits: Limits, paths: Paths) -> Paths:
+    """Extend the paths through a level whose LLRs are in the top rows."""
     v.keep_loops_rolled()
     memory, span, stages = work.memory, work.span, shape.stages
-    bank, count, best, dropped = paths
+    (size, gap, floor), (bank, count, best, dropped) = limits, paths
     chunks = count + LANES - 1 >> 5
     worst, llrs = rebase(memory, span, chunks, bank)[1], 0
     place, stage, moved = level << stages, stages, 0  # bit s of `moved`: a fork came after origin s was set
     while True:
-        before, gap = _unknown_before(work, place), widest_gap(work.exact, stages, dropped - best)
+        before = _unknown_before(work, place)
+        if (
+            work.exact
+        ):  # the gap counts from a likelier dropped path, so a list that has lost its way dwindles
+            gap = max(limits.gap - max(dropped - best, 0), 0)
         while place + (1 << stage) > first:  # down to a node that can be decided
             llrs, unknown = LLRS + (LANES << stage), _unknown_before(work, place + (1 << stage)) - before
             if stage <= WIDEST_NODE and not unknown:

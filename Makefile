@@ -5,9 +5,9 @@ LOWEST := .venv-lowest
 .PHONY: run test test-lowest lint docs pins
 
 run: .venv/installed
-	$(BIN)/cachelink run ml-and-bp -o results/ml-and-bp.h5
+	$(BIN)/cachelink run equal-rate -o results/equal-rate.h5
 	$(BIN)/cachelink run equal-error -o results/equal-error.h5
-	$(BIN)/python docs/overview.py results/ml-and-bp.h5 results/equal-error.h5 results/overview.png
+	$(BIN)/python docs/overview.py results/equal-rate.h5 results/equal-error.h5 results/overview.png
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n 2

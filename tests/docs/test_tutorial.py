@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from pathlib import Path
 
 import nbformat
@@ -15,9 +16,12 @@ TUTORIAL = ROOT / "examples/tutorial.ipynb"
 # Further cells, with the number of figures that each must show. The first two run before pyplot is imported.
 CELLS = [
     ("import sys\nassert 'matplotlib.pyplot' not in sys.modules\nfigure", 1),
-    ("for y in ('ber', 'rate'):\n    runs.plot(results, y=y, title='')", 2),
-    ("import matplotlib.pyplot as plt\nruns.plot(results, y='rate', title='', ax=plt.subplots()[1]);", 1),
-    ("runs.plot(results, y='rate', title='')", 1),
+    ("for y in ('ber', 'rate'):\n    cachelink.plot(results, y=y, title='')", 2),
+    (
+        "import matplotlib.pyplot as plt\ncachelink.plot(results, y='rate', title='', ax=plt.subplots()[1]);",
+        1,
+    ),
+    ("cachelink.plot(results, y='rate', title='')", 1),
     ("pass", 0),
 ]
 
@@ -43,8 +47,13 @@ def printed(cell, stream="stdout"):
     return "".join(output.text for output in cell.outputs if output.get("name") == stream)
 
 
-def test_the_tutorial_is_stored_without_outputs():
-    assert not any(cell.get("outputs") for cell in nbformat.read(TUTORIAL, as_version=4).cells)
+def test_the_stored_outputs_are_those_of_a_run(cells):
+    """To mend this, run `python docs/tutorial.py`."""
+    stored = [cell for cell in nbformat.read(TUTORIAL, as_version=4).cells if cell.cell_type == "code"]
+    assert sum(len(shown(cell, "image/png")) for cell in stored) == 2
+    for old, new in zip(stored, cells, strict=False):
+        before, now = (re.sub(r"\d+\.\d+", "", printed(cell)) for cell in (old, new))  # estimates may move
+        assert before == now and len(shown(old, "text/html")) == len(shown(new, "text/html"))
 
 
 def test_the_tutorial_runs_and_each_figure_shows_once(cells):

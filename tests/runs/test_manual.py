@@ -81,7 +81,7 @@ def made(*names):
 def test_the_recipes_of_the_guide_make_its_figures(follow):
     printed = follow("guide.md")
     shown = set(re.findall(r"\(figures/(\S+)\)", (ROOT / "docs/guide.md").read_text("utf-8")))
-    assert shown and made(*shown - {"pgfplots.png"}, "paper/rate.pdf", "first.svg")
+    assert len(shown) >= 8 and made(*shown - {"pgfplots.png"}, "paper/rate.pdf", "first.svg")
     assert not shutil.which("pdflatex") or made("pgfplots.pdf")
     assert "failure 1 of" in printed
     assert "stays" not in printed  # every curve crosses the error rate that its recipe asks for
@@ -99,15 +99,18 @@ def test_the_programs_on_the_pages_about_figures_work(follow, run_here):
     assert made("both.pdf")
 
 
-@pytest.mark.filterwarnings("ignore:caveat", "error:the legend")
-def test_the_figure_of_make_run_has_a_real_search_and_more_rate(run_here):
-    fixed_rate = run_here("ml-and-bp", "stop.max_blocks=100")
-    cheap = "stop.max_blocks=300", "channel.block_length=32,64", "rate.target_bler=0.1"
+@pytest.mark.filterwarnings("ignore::UserWarning", "error:the legend")
+def test_the_figure_of_make_run_tells_the_papers_story(run_here):
+    equal_rate = run_here("equal-rate", "stop.max_blocks=2000", "channel.block_length=6,32")
+    cheap = "stop.max_blocks=300", "channel.block_length=32", "rate.target_bler=0.1"
     equal_error = run_here("equal-error", *cheap)
     searched = [
-        row for row in fixed_rate.rows if (row["code.family"], row["method"]) == ("random", "simulated")
+        row for row in equal_rate.rows if (row["label"], row["method"]) == ("random (ML)", "simulated")
     ]
-    assert [row["channel.block_length"] for row in searched] == [8, 16, 24, 32]
-    _, right = runpy.run_path(str(ROOT / "docs/overview.py"))["overview"](fixed_rate, equal_error).axes
-    rates = {line.get_label(): line.get_ydata() for line in right.get_lines()}
+    assert [row["channel.block_length"] for row in searched] == [6, 6]
+    axes = runpy.run_path(str(ROOT / "docs/overview.py"))["overview"](equal_rate, equal_error).axes
+    errors, rates = ({line.get_label(): line.get_ydata() for line in ax.get_lines()} for ax in axes)
+    for code in ("LDPC (BP)", "random (ML)"):
+        adaptive, blockwise = (errors[f"{scheme}, {code}"] for scheme in ("state-adaptive", "blockwise"))
+        assert all(adaptive < blockwise) and adaptive[1] < adaptive[0] and blockwise[1] < blockwise[0]
     assert all(rates["state-adaptive, LDPC (BP)"] > 1.3 * rates["blockwise, LDPC (BP)"])

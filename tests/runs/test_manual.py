@@ -73,12 +73,19 @@ def follow(run_here, tmp_path, monkeypatch):
     return follow
 
 
+@pytest.fixture
+def rough(monkeypatch):
+    """Links are set up from few states. No other test has the points that these make."""
+    monkeypatch.setattr("runs.link.schedulers._SURVEY_BLOCKS", 1024)
+    monkeypatch.setattr("runs.link.target.file_rate._MOST_SAMPLES", 4)
+
+
 def made(*names):
     return all(Path(name).stat().st_size > 500 for name in names)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "error:the legend")
-def test_the_recipes_of_the_guide_make_its_figures(follow):
+def test_the_recipes_of_the_guide_make_its_figures(follow, rough):
     printed = follow("guide.md")
     shown = set(re.findall(r"\(figures/(\S+)\)", (ROOT / "docs/guide.md").read_text("utf-8")))
     assert len(shown) >= 8 and made(*shown - {"pgfplots.png"}, "paper/rate.pdf", "first.svg")
@@ -100,9 +107,9 @@ def test_the_programs_on_the_pages_about_figures_work(follow, run_here):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "error:the legend")
-def test_the_figure_of_make_run_tells_the_papers_story(run_here):
+def test_the_figure_of_make_run_tells_the_papers_story(run_here, rough):
     equal_rate = run_here("equal-rate", "stop.max_blocks=2000", "channel.block_length=6,32")
-    cheap = "stop.max_blocks=300", "channel.block_length=32", "rate.target_bler=0.1"
+    cheap = "stop.max_blocks=300", "channel.block_length=32,64", "rate.target_bler=0.1"
     equal_error = run_here("equal-error", *cheap)
     searched = [
         row for row in equal_rate.rows if (row["label"], row["method"]) == ("random (ML)", "simulated")
@@ -111,6 +118,6 @@ def test_the_figure_of_make_run_tells_the_papers_story(run_here):
     axes = runpy.run_path(str(ROOT / "docs/overview.py"))["overview"](equal_rate, equal_error).axes
     errors, rates = ({line.get_label(): line.get_ydata() for line in ax.get_lines()} for ax in axes)
     for code in ("LDPC (BP)", "random (ML)"):
-        adaptive, blockwise = (errors[f"{scheme}, {code}"] for scheme in ("state-adaptive", "blockwise"))
+        adaptive, blockwise = (errors[f"{code}, {scheme}"] for scheme in ("state-adaptive", "blockwise"))
         assert all(adaptive < blockwise) and adaptive[1] < adaptive[0] and blockwise[1] < blockwise[0]
     assert all(rates["state-adaptive, LDPC (BP)"] > 1.3 * rates["blockwise, LDPC (BP)"])

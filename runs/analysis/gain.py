@@ -81,7 +81,7 @@ def _interval(record: Record, baseline: Record) -> Interval:
 
 def _drop_rates(record: Record) -> dict[tuple[int, int], float]:
     drops = record.by_drop(record.columns.get(USER, 0) - 1)
-    return {(each.streams[0].key.seed, each.streams[0].key.drop): each.columns["rate"] for each in drops}
+    return {(each.streams[0].key.seed, each.streams[0].key.drop): each.columns["rate"] or 0 for each in drops}
 
 
 def _columns(record: Record, baseline: Record | str) -> dict[str, Any]:

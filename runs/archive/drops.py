@@ -55,7 +55,8 @@ def over_drops(rows: Sequence[Row], wanted: int) -> Row:
             row[name] = None
         else:
             row |= _mean(rows, name)
-    row |= _named("rate_p5", "rate_p5", quantile_over_drops(_bounded(rows, "rate"), 0.05))
+    if rated := [each for each in rows if each["rate"] is not None]:
+        row |= _named("rate_p5", "rate_p5", quantile_over_drops(_bounded(rated, "rate"), 0.05))
     return row | {"caveat": "; ".join([*_shared_caveats(rows), *_own_caveats(rows, wanted)])}
 
 

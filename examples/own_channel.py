@@ -7,10 +7,10 @@ It prints:
 
 import numpy as np
 
-import runs
+import cachelink
 
 
-@runs.register("channel", "shadowed")
+@cachelink.register("channel", "shadowed")
 def shadowed(rng, blocks, users, sigma_db=6.0, persistence=0.9):  # channel.sigma_db, channel.persistence
     """The coefficients h of one trial, [blocks, users], with E|h|² = 1. All chance comes from `rng`."""
     shadow = rng.standard_normal((blocks, users))
@@ -30,5 +30,5 @@ if __name__ == "__main__":
         "rate": {"target_bler": 0.01},
         "stop": {"max_blocks": 10_000, "errors": 10_000},
     }
-    for row in runs.run(experiment, output="own_channel.h5", workers=1, progress=False).rows:
+    for row in cachelink.run(experiment, output="own_channel.h5", workers=1, progress=False).rows:
         print(f"shadowing of {row['channel.sigma_db']:g} dB: rate {row['rate']:.1f}")

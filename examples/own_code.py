@@ -8,12 +8,12 @@ It prints:
 import numpy as np
 from commpy.channelcoding import Trellis, conv_encode, viterbi_decode
 
-import runs
+import cachelink
 
 GENERATORS = {2: [0o5, 0o7], 3: [0o15, 0o17], 4: [0o23, 0o35], 6: [0o133, 0o171]}
 
 
-@runs.register("code", "convolutional")
+@cachelink.register("code", "convolutional")
 class Convolutional:
     """A terminated rate-1/2 code. Its bits are left out or repeated evenly, to reach any length."""
 
@@ -44,5 +44,5 @@ if __name__ == "__main__":
         "rate": {"bits": 22},
         "stop": {"max_blocks": 40},  # few, since CommPy's decoder is plain Python
     }
-    for row in runs.run(experiment, output="own_code.h5", workers=1, progress=False).rows:
+    for row in cachelink.run(experiment, output="own_code.h5", workers=1, progress=False).rows:
         print(f"{row['channel.snr_db']:g} dB: block error rate {row['bler']:.1f}")

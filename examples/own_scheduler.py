@@ -9,10 +9,10 @@ It prints:
 
 import numpy as np
 
-import runs
+import cachelink
 
 
-@runs.register("scheduler", "proportional-fair")
+@cachelink.register("scheduler", "proportional-fair")
 class ProportionalFair:
     """Serves the users whose rate is now highest over their own average. Each trial gets a new object."""
 
@@ -37,5 +37,5 @@ if __name__ == "__main__":
         "rate": {"target_bler": 0.01},
         "stop": {"max_blocks": 10_000, "errors": 10_000},
     }
-    for row in runs.run(experiment, output="own_scheduler.h5", workers=1, progress=False).rows:
+    for row in cachelink.run(experiment, output="own_scheduler.h5", workers=1, progress=False).rows:
         print(f"{row['delivery.scheduling']}: rate {row['rate']:.1f}")

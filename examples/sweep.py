@@ -1,11 +1,11 @@
-"""The runs layer: a sweep from Python, its archive and its figure.
+"""A sweep from Python, its archive and its figure.
 
 It prints:
     T_s = 64: 1% errors, rate 4.0 of 5.9
     T_s = 256: 1% errors, rate 4.5 of 5.9
 """
 
-import runs
+import cachelink
 
 experiment = {
     "channel": {"block_length": [64, 256]},
@@ -13,8 +13,8 @@ experiment = {
     "rate": {"target_bler": 0.01},
     "stop": {"max_blocks": 5_000},
 }
-results = runs.run(experiment, output="sweep.h5", workers=1, progress=False)
+results = cachelink.run(experiment, output="sweep.h5", workers=1, progress=False)
 for row in results.rows:
     rates = f"rate {row['rate']:.1f} of {row['theory_rate']:.1f}"
     print(f"T_s = {row['channel.block_length']}: {row['bler']:.0%} errors, {rates}")
-runs.plot(results, "sweep.png")
+cachelink.plot(results, "sweep.png")

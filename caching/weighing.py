@@ -60,8 +60,9 @@ def heaviest(
             rest = won // np.uint32(powers)
             groups[at], levels[at], scores[at] = rest // np.uint32(choices), won % np.uint32(powers), best[b]
             least = np.int64(rest % np.uint32(choices)) if equal else -1
-            gain = _shake(own_lots[b], groups[at]) * (best[b] > 0)
-            _fill_columns(sizes, at, groups[at], levels[at], users, weights, least, gain, members, served)
+            _fill_columns(
+                sizes, at, groups[at], levels[at], users, weights, least, best[b] > 0, members, served
+            )
     return groups, members, levels, scores, served
 
 
@@ -74,7 +75,7 @@ def _fill_columns(
     users: Ints,
     weights: Singles,
     weakest: int,
-    gain: float,
+    sent: bool,
     members: Ints,
     served: Floats,
 ) -> None:
@@ -94,7 +95,7 @@ def _fill_columns(
                 top, member = value, a
         members[at, g], user = member, users[c, g, member]
         if user >= 0:
-            served[c, g, member] += gain * sizes[user if weakest < 0 else least, j, at]
+            served[c, g, member] += sent * sizes[user if weakest < 0 else least, j, at]
 
 
 @kernel(_nrt=False)

@@ -34,7 +34,7 @@ _KNOTS = 65  # qualities at which each user's message size is worked out
 _MESSAGES, _FEWEST = 15_000, 200  # in the survey for each weight: enough, and the least
 _BATCH, _BATCH_MESSAGES = 256, 8  # blocks of a step, and its messages for each weight, at least
 _STEPS, _SETTLING = 400, 100
-_STEEPEST, _DEEPEST = 5, 30  # limits on a step, and on the logarithm of a weight
+_STEEPEST, _DEEPEST = 20, 30  # limits on a step, and on the logarithm of a weight
 _WORK = 1 << 32  # products of weights and sizes, at most
 _DEALT = 1 << 13  # blocks of a survey that is dealt out again and again
 _PART = 1  # of the survey: the link judges the queues on another, where the weights have no advantage
@@ -239,7 +239,7 @@ class _Problem:
             return replace(self._fair, model=None)
         classes, size = self._class.max() + 1, self._fair.served
         offered, few = self._fair.offered(self._quality, self._survey.ties), _BATCH_MESSAGES * classes // size
-        steps = np.geomspace(0.3, 0.02, _STEPS // 3)
+        steps = np.geomspace(0.2, 0.03, _STEPS // 3)
         logs = np.zeros(classes + 1)
         for done in range(self._fair.corrections):
             logs, _ = self._descend(logs, self._batches(offered[0], few), steps / (1 + done))

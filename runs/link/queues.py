@@ -11,6 +11,7 @@ import numpy as np
 from _cachelink.arrays import Floats, Ints, Keys
 from caching.groups import IDLE, Grouping, Groups
 from phy.noise import derive
+from runs.counts.slowest import shrunk
 from runs.link.transmitter import REPLICAS, Transmitter
 from runs.settings import limits
 
@@ -74,14 +75,11 @@ def queue_kinds(transmitter: Transmitter, blocks: int, most: int) -> QueueKinds:
     )
 
     if (known := transmitter.scheduler.known_service(users, subfiles)) and known[0].any() and carried.any():
-        # The scheduler has seen far more blocks. This survey then only sets the scale.
         messages = np.bincount(kind, bits > 0, len(keys))
-        size = np.divide(
-            carried, messages, out=carried @ counts / messages.sum() / counts, where=messages > 0
+        better, errors = _combined(
+            known[0], min(whole_blocks / known[1], 1), carried, errors, messages, counts
         )
-        better = known[0] * messages.sum() / (known[0] / size).sum()  # the number of messages has no noise
         service, carried = better * (service @ counts) / (carried @ counts), better
-        errors *= min(whole_blocks / known[1], 1) ** 0.5
 
     order = np.argsort(carried, kind="stable")
     slowest = order[np.unique(kinds[users[order]], return_index=True)[1] if kinds.max() < most else []]
@@ -100,6 +98,20 @@ def kind_keys(transmitter: Transmitter, users: Ints, subfiles: Ints) -> Keys:
     """A hash of each queue's kind: that of its user, and those of its subfile's holders in any order."""
     own, holders = transmitter.kinds[users], transmitter.placement.holder_kinds(transmitter.kinds, subfiles)
     return derive(derive(0, own) + derive(0, holders).sum(axis=-1, dtype=np.uint64), own)
+
+
+def _combined(
+    known: Floats, variance: float, carried: Floats, errors: Floats, messages: Floats, counts: Floats
+) -> tuple[Floats, Floats]:
+    """The service and its error from a scheduler's own measure, which has that share of the survey's `variance`.
+
+    The survey sets the scale, and has the last word as far as it differs by more than its noise.
+    """
+    size = np.divide(carried, messages, out=carried @ counts / messages.sum() / counts, where=messages > 0)
+    known = known * messages.sum() / (known / size).sum()  # the number of messages has no noise
+    apart = (carried - known) / (errors + 1e-300)
+    real = shrunk(apart, np.ones(len(apart))).std() / (apart.std() + 1e-300) if errors.all() else 1.0
+    return known + real * (carried - known), errors * max(variance**0.5, real)
 
 
 def _errors(kind: Ints, replica: Ints, bits: Floats, count: int) -> Floats:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from _cachelink.arrays import Floats
 from _cachelink.errors import InputError
+from runs.analysis.curves import Curve
 from runs.analysis.results import Results
 from runs.analysis.table import MEMORY, USER
 from runs.plots.drawing import Drawing
@@ -29,14 +30,19 @@ def draw_theory(ax: Axes, results: Results, drawing: Drawing) -> Entries:
         lines.append(np.array([drawing.places(index), rates]))
         if drawing.measured and np.ptp(rates) == 0:
             lines[-1] = np.array([[min(drawing.values), max(drawing.values)], rates[[0, 0]]])
-        elif drawing.x == MEMORY and np.isfinite(rates).any():
+        elif drawing.x == MEMORY and np.isfinite(rates).any() and _centralised(curve):
             try:
                 point = results.points[curve.records[0].row]
-                corners = [rate_at(point, t) for t in range(point.network.users)]
+                corners = [rate_at(point, t) for t in range(point.network.caches or point.network.users)]
                 lines[-1] = envelope_line(corners, max(drawing.values))
             except InputError as error:  # the point names a part that is not loaded; its stored rates remain
                 announce(f"the theory is drawn at the points only, without its envelope: {error}")
     return _draw(ax, drawing, lines, "theory", "theory")
+
+
+def _centralised(curve: Curve) -> bool:
+    """Only the paper's placement has an envelope."""
+    return "network.placement" not in curve.records[0].settings
 
 
 def draw_overlay(ax: Axes, results: Results, drawing: Drawing, kind: str) -> Entries:

@@ -38,13 +38,13 @@ def checked_network(users: Any, t: Any = 0) -> tuple[int, int]:
         ) from None
 
 
-def checked_caches(users: Any, caches: Any) -> tuple[int, int]:
+def checked_caches(users: Any, caches: Any, *, evenly: bool = True) -> tuple[int, int]:
     """K and the number Λ of cache contents, which is K by default."""
     if caches is None:
         return (checked_network(users)[0],) * 2
     users = whole_number(users, "users", 1, limits.USERS)
     caches = whole_number(caches, "caches", 1, min(users, MAX_USERS))
-    if users % caches:
+    if evenly and users % caches:
         raise InputError(
             f"the formulas need as many users at each cache, and {caches} caches do not divide {users}"
         )

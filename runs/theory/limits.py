@@ -1,16 +1,17 @@
 """The asymptotic rate that belongs beside a point of an experiment."""
 
 import math
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from _cachelink.errors import InputError
-from caching.groups import SetGrouping
+from caching.groups import Grouping, SetGrouping
 from phy.fading import EmpiricalFading, FadingLaw, StaticGains
 from phy.feedback import Feedback
 from runs.settings.caches import per_point
-from runs.theory.choices import MIN_POWER, unit_law
+from runs.theory.choices import FOLLOWING, MIN_POWER, unit_law
 from runs.theory.envelope import share_memory
 from runs.theory.rates import asymptotic_rate
 from runs.theory.sampled import is_joint, sampled_rate
@@ -18,9 +19,10 @@ from runs.theory.threshold import best_threshold
 from runs.theory.zero_forcing import why_not_zero_forcing, zero_forcing_rate
 
 if TYPE_CHECKING:
-    from runs.settings.point import Point
+    from runs.settings.point import Point, Tier
 
 _ALIKE = 0.05  # by this share a measured user's capacity may differ from the users' mean
+_SAMPLED_USERS = 64
 _DRAWN_GROUPS = 64  # of a measured file's users; the sample cannot find the slowest among more
 
 
@@ -34,15 +36,13 @@ def theory_rate(point: "Point") -> float | None:
     """
     if why_no_theory(point):
         return None
-    if point.channel.antennas or point.delivery.streams:
-        rates = [zero_forcing_rate(point, tier) for tier in point.tiers]
-        if point.network.memory_per_file is not None:
-            return share_memory(rates, point.network.memory_per_file).rate
-        return 1 / sum(tier.share / rate for tier, rate in zip(point.tiers, rates, strict=True))
-    if point.network.t is not None:
-        return rate_at(point, point.network.t)
-    rates = [rate_at(point, t) for t in range(point.network.users)]
-    return share_memory(rates, point.network.memory_per_file or 0.0).rate
+    rate = zero_forcing_rate if point.channel.antennas or point.delivery.streams else _tier_rate
+    rates = [rate(point, tier) for tier in point.tiers]
+    if point.network.memory_per_file is not None:
+        return share_memory(rates, point.network.memory_per_file).rate
+    if len(rates) == 1 or not all(rates):
+        return min(rates)
+    return 1 / sum(tier.share / rate for tier, rate in zip(point.tiers, rates, strict=True))
 
 
 def why_no_theory(point: "Point") -> str | None:
@@ -54,14 +54,8 @@ def why_no_theory(point: "Point") -> str | None:
     """
     if point.channel.antennas or point.delivery.streams:
         return why_not_zero_forcing(point)
-    if (
-        point.network.caches
-        or point.network.placement != "centralised"
-        or point.network.cache_share is not None
-    ):
-        return "the theory does not cover this placement"
-    if point.delivery.scheduling == "random":
-        return "the theory does not cover random scheduling"
+    if why := _why_not_placement(point):
+        return why
     for part in point.own:
         if part.kind in ("channel", "scheduler"):
             return f"the theory does not cover a {part.kind} of your own"
@@ -94,26 +88,52 @@ def why_no_theory(point: "Point") -> str | None:
     return None
 
 
+def _why_not_placement(point: "Point") -> str | None:
+    users, caches, law = point.network.users, point.network.caches, _law(point)
+    if point.network.array:
+        return "the theory does not cover a placement delivery array"
+    if users > _SAMPLED_USERS and law and _sampled(point, law):
+        return f"with a measured channel or imperfect feedback, the theory takes up to {_SAMPLED_USERS} users"
+    if not (caches and point.part("scheme").multicast):
+        return None
+    if users % caches:
+        return (
+            "the theory needs as many users at each cache, and network.caches does not divide network.users"
+        )
+    return None if point.gaussian else "the theory does not cover shared caches on a discrete channel"
+
+
+def _tier_rate(point: "Point", tier: "Tier") -> float:
+    """R_t, where the bits that all caches hold count as well."""
+    caches = point.network.caches or point.network.users
+    return rate_at(point, tier.t) * float((1 - Fraction(tier.t, caches)) / (1 - tier.cached))
+
+
 @per_point(4096)
 def rate_at(point: "Point", t: int) -> float:
     """R_t of a symmetric point, whatever its own cache size."""
     users, channel, threshold = point.network.users, point.channel, point.delivery.threshold
     gain, law, size = _gain(point), _law(point), t + 1 if point.part("scheme").multicast else 1
+    caches = point.network.caches or users
+    lacking = users * (caches - t) / caches  # K − t in the paper
     if channel.model == "static":
         served = gain >= (threshold or 0)
-        return served * size / (users - t) * math.log1p(gain * channel.power) / math.log(2)
+        return served * size / lacking * math.log1p(gain * channel.power) / math.log(2)
     if law and _sampled(point, law):
-        return sampled_rate(
-            law,
-            feedback(point, law),
-            SetGrouping(users, size - 1),
-            channel.power,
-            opportunistic=point.delivery.scheduling in ("opportunistic", "queue-aware"),
-            threshold=threshold or 0.0,
-            weakest=point.delivery.scheme == "blockwise" or point.delivery.span == 1,
-            waterfilling=channel.power_control == "waterfilling",
-            outage=None if _spans(point) else point.rate.target_bler,
-        ) / (users - t)
+        return (
+            sampled_rate(
+                law,
+                feedback(point, law),
+                SetGrouping(users, size - 1, caches if point.part("scheme").multicast else None),
+                channel.power,
+                opportunistic=point.delivery.scheduling in FOLLOWING,
+                threshold=threshold or 0.0,
+                weakest=point.delivery.scheme == "blockwise" or point.delivery.span == 1,
+                waterfilling=channel.power_control == "waterfilling",
+                outage=None if _spans(point) else point.rate.target_bler,
+            )
+            / lacking
+        )
     return asymptotic_rate(
         users,
         t,
@@ -125,12 +145,20 @@ def rate_at(point: "Point", t: int) -> float:
         threshold=threshold and threshold / gain,
         k_factor=channel.k_factor,
         m=channel.m,
+        caches=point.network.caches,
     ).rate
 
 
 def check_default_threshold(point: "Point") -> None:
     """Refuse threshold scheduling without a threshold where `default_threshold` knows none."""
     law = _law(point)
+    if point.part("scheme").multicast and (
+        point.network.array or point.network.users % (point.network.caches or 1)
+    ):
+        raise InputError(
+            f"delivery.scheduling = threshold needs delivery.threshold with {point.network_keys()}: the "
+            "best one is known only where all caches have as many users"
+        )
     if law is None or _sampled(point, law) or len(set(law.mean_gains)) > 1:
         raise InputError(
             "delivery.scheduling = threshold needs delivery.threshold: the best one is known only for "
@@ -138,12 +166,14 @@ def check_default_threshold(point: "Point") -> None:
         )
 
 
-def default_threshold(point: "Point", size: int, *, weakest: bool) -> float:
-    """The threshold on |h|² that gives groups of `size` users the highest rate."""
+def default_threshold(point: "Point", placement: Grouping, *, weakest: bool) -> float:
+    """The threshold on |h|² that gives a placement's groups the highest rate."""
     channel, gain = point.channel, _gain(point)
     law, scheme = unit_law(channel.k_factor, channel.m), "blockwise" if weakest else "state-adaptive"
+    users, t = placement.users, placement.group_size - 1
+    contents = placement.contents if t else users  # one user at a time is drawn from all
     return gain * best_threshold(
-        point.network.users, size - 1, channel.power * gain, scheme, channel.power_control, law
+        contents, t, channel.power * gain, scheme, channel.power_control, law, users // contents
     )
 
 

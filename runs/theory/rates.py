@@ -110,7 +110,7 @@ def asymptotic_rate(
     >>> asymptotic_rate(users=2, t=1, channel=erasure(2, [0.0, 0.5]), scheme="blockwise").rate
     1.25
     """
-    users, caches = checked_caches(users, caches)
+    users, caches = checked_caches(users, caches, evenly=choose("scheme", scheme, SCHEMES) != "unicast")
     if (t is None) == (cache_share is None):
         raise InputError("give either t or cache_share")
     cached = Fraction(checked_network(caches, t)[1], caches) if t is not None else _share(cache_share)

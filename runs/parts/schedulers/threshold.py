@@ -28,7 +28,7 @@ def _build(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Schedule
     if threshold is None:
         from runs.theory.limits import default_threshold
 
-        threshold = default_threshold(point, placement.group_size, weakest=scheme.weakest)
+        threshold = default_threshold(point, placement, weakest=scheme.weakest)
     return Scheduler(Threshold(placement, channel.block_length, threshold))
 
 

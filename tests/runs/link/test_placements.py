@@ -11,6 +11,7 @@ import pytest
 import runs
 from benchmarks.point import run_point
 from runs.link.link import Link
+from runs.theory.limits import theory_rate
 
 SIX = [["*", 1, "*", 2, "*", 3], ["*", 4, 3, "*", 2, "*"], [3, "*", "*", 4, 1, "*"], [2, "*", 1, "*", "*", 4]]
 UNEVEN = [["*", 1, 2], [1, "*", 3], [2, 4, "*"]]
@@ -170,3 +171,26 @@ def test_deliver_sends_real_files(tmp_path, network):
     ]
     uses = {each["scheme"]: each["channel_uses"] for each in done.rows}
     assert uses["state-adaptive"] < uses["unicast"] < uses["uncached"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "caches=3 t=1 delivery.scheduling=threshold",
+        "caches=3 t=0 delivery.scheduling=threshold",
+        "caches=2 t=1 delivery.scheduling=random delivery.scheme=blockwise",
+        "caches=3 cache_share=0.9 channel.model=nakagami channel.m=2",
+        "caches=4 cache_share=0.3 delivery.scheme=unicast",
+        "caches=3 placement=decentralised cache_share=0.5 delivery.scheduling=fair",
+        "caches=3 memory_per_file=0.3",
+        "caches=2 cache_share=0.25 channel.model=static",
+    ],
+)
+def test_the_theory_rate_is_what_the_link_plans_for_long_blocks(keys):
+    """The formulas are a quadrature, and the link's plan a sample of its own scheduler and water-filling."""
+    keys = [each if "." in each.split("=")[0] else f"network.{each}" for each in keys.split()]
+    long = LONG | {"network.users": 6, "channel.power_control": "waterfilling", "rate.fraction": 1}
+    point = runs.load_experiment(long, keys).points[0]
+    phases = Link(point).phases
+    planned = sum(each.planned_rate * (each.shares[1] - each.shares[0]) for each in phases)
+    assert theory_rate(point) == pytest.approx(planned, rel=0.006)

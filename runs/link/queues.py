@@ -11,9 +11,10 @@ import numpy as np
 from _cachelink.arrays import Floats, Ints, Keys
 from caching.groups import IDLE, Grouping, Groups
 from phy.noise import derive
-from runs.counts.slowest import shrunk
 from runs.link.transmitter import REPLICAS, Transmitter
 from runs.settings import limits
+
+_CLEARLY = 8  # four standard errors of a mean of squares, of which those of one group go together
 
 
 @dataclass(frozen=True)
@@ -103,14 +104,15 @@ def kind_keys(transmitter: Transmitter, users: Ints, subfiles: Ints) -> Keys:
 def _combined(
     known: Floats, variance: float, carried: Floats, errors: Floats, messages: Floats, counts: Floats
 ) -> tuple[Floats, Floats]:
-    """The service and its error from a scheduler's own measure, which has that share of the survey's `variance`.
+    """The service and its error, given a scheduler's own measure with that share of the survey's `variance`.
 
-    The survey sets the scale, and has the last word as far as it differs by more than its noise.
+    The survey sets the scale, and has the last word where it differs by clearly more than its noise.
     """
     size = np.divide(carried, messages, out=carried @ counts / messages.sum() / counts, where=messages > 0)
     known = known * messages.sum() / (known / size).sum()  # the number of messages has no noise
     apart = (carried - known) / (errors + 1e-300)
-    real = shrunk(apart, np.ones(len(apart))).std() / (apart.std() + 1e-300) if errors.all() else 1.0
+    scatter = float(np.mean(apart**2)) if errors.all() else np.inf
+    real = (1 - 1 / scatter) ** 0.5 if scatter > 1 + _CLEARLY / len(apart) ** 0.5 else 0.0
     return known + real * (carried - known), errors * max(variance**0.5, real)
 
 

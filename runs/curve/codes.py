@@ -1,11 +1,15 @@
-"""The codes that a curve can simulate, as plain values that travel to workers and into archives."""
+"""The codes that a curve can simulate, as plain values that travel to workers and into archives.
+
+Each gives its `settings`, its result `versions`, the `file` that the user gave, its `chain`, and the code
+that is `designed_for` BPSK at an Eb/N0. It is `interleaved` if its standard has the 5G bit interleaver.
+"""
 
 import hashlib
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from coding.ldpc.bp.settings import DecoderSettings
 
@@ -21,36 +25,6 @@ class CodeFile(NamedTuple):
     key: str
     digest: str
     text: bytes
-
-
-class CurveCode(Hashable, Protocol):
-    """A binary code of one size, with its decoder. Equal ones give the same results."""
-
-    @property
-    def interleaved(self) -> bool:
-        """Whether its standard has the 5G bit interleaver."""
-        ...
-
-    @property
-    def file(self) -> CodeFile | None:
-        """Its matrix or frozen set, if the user gave one."""
-        ...
-
-    def settings(self) -> Settings:
-        """The keys that decide it. A file is given by its digest."""
-        ...
-
-    def versions(self) -> dict[str, str]:
-        """The result versions of its encoder and decoder; see `runs.settings.fingerprint`."""
-        ...
-
-    def designed_for(self, ebn0_db: float) -> Self:
-        """The code for BPSK at this Eb/N0."""
-        ...
-
-    def chain(self) -> "Chain":
-        """A new chain around it."""
-        ...
 
 
 @dataclass(frozen=True)
@@ -163,6 +137,9 @@ POLAR_KEYS = ("k", "n", "list_size", "crc_bits", "precoded")
 # The Gaussian approximation suits successive cancellation. A list does better on the ranking of a higher SNR,
 # which has heavier codewords. A precoded code gets those from its own ranking.
 _LIST_MARGIN_DB = 0.6
+
+
+CurveCode = Nr | Matrix | Polar  # a binary code of one size, with its decoder
 
 
 def code_of(settings: Mapping[str, Any], files: Mapping[str, bytes]) -> CurveCode:

@@ -169,7 +169,9 @@ class Drawing:
             curve.records[-1].settings,
             quantity.values(curve.records)[0],
         )
-        for key in [key for key in first if first[key] != last.get(key)][:1]:
+        for key in [key for key in first if key in curve.records[0].columns and first[key] != last.get(key)][
+            :1
+        ]:
             for end, side, offset in ((0, "left", (5, -8)), (-1, "right", (-3, 5))):
                 name = typeset(describe([(key, curve.records[end].settings.get(key))]))
                 ax.annotate(name, (curve.x[end], value[end]), offset, textcoords="offset points", ha=side)

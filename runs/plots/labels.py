@@ -18,6 +18,7 @@ from runs.plots.text import literal
 _KEYS = {
     MEMORY: ("Cache size $M/D$ (bits per channel use)", "$M/D$"),
     OFFERED: ("Offered rate (bits per use and user)", "offered rate"),
+    LABEL: ("Case", "case"),
     USER: ("User", "user"),
     "bler": ("Block error rate", "BLER"),
     "ber": ("Bit error rate", "BER"),

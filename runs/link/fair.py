@@ -145,7 +145,7 @@ class Fair(Scheduler):
         """The powers that it tries, over their mean."""
         return _POWERS if self.waterfilling else np.ones(1)
 
-    def offered(self, quality: Floats, ties: Floats) -> tuple[Singles, np.ndarray]:
+    def offered(self, quality: Floats, ties: Floats, *, evenly: bool = False) -> tuple[Singles, np.ndarray]:
         """Each user's size at each power, [K, J, B], and the lots that shake the groups' weights, [B]."""
         assert self.model
         sizes: np.ndarray = self.model(quality)[:, None].astype(np.float32)
@@ -154,6 +154,7 @@ class Fair(Scheduler):
             sizes = np.log1p(snr * self.powers.astype(np.float32)[:, None]) / np.float32(np.log(2))
         if self.rule.placement.rounds > 1:  # users with one content may tie too
             lots = (ties * 2.0**20 + ties[:, -1:] * 2.0**10) % 1  # a survey's first ties are not random
+            lots = (lots.argsort(axis=0) + 0.5) / len(lots) if evenly else lots  # for a sample that is reused
             sizes *= (1 + JITTER * (lots.T[:, None] - 0.5)).astype(np.float32)
         return np.ascontiguousarray(sizes), (ties[:, -1] * 2**32).astype(np.uint32)
 
@@ -238,7 +239,8 @@ class _Problem:
         if not self._start.any():  # nothing can be sent
             return replace(self._fair, model=None)
         classes, size = self._class.max() + 1, self._fair.served
-        offered, few = self._fair.offered(self._quality, self._survey.ties), _BATCH_MESSAGES * classes // size
+        few = _BATCH_MESSAGES * classes // size
+        offered = self._fair.offered(self._quality, self._survey.ties, evenly=True)
         steps = np.geomspace(0.2, 0.03, _STEPS // 3)
         logs = np.zeros(classes + 1)
         for done in range(self._fair.corrections):

@@ -57,7 +57,7 @@ class Family:
         sizes = bits + widths
         places = np.zeros((len(bits), sizes.max()), np.int32)
         orders, turns = np.array([self.order(design) for design in designs]), sizes.argsort(kind="stable")
-        _nest(orders, index.reshape(bits.shape), sizes, turns, places)
+        _nest(orders, index.reshape(bits.shape), sizes, turns, self.shape.levels << self.shape.stages, places)
         return places
 
     def _order(self, decibels: float) -> Places:
@@ -68,8 +68,8 @@ family = lru_cache(maxsize=12)(Family)
 
 
 @kernel
-def _nest(orders: Places, index: Ints, sizes: Ints, turns: Ints, places: Places) -> None:
-    taken_by = np.empty(4 * orders.shape[1] + 80, np.int64)  # no place is higher, since N < 2n or N = 16
+def _nest(orders: Places, index: Ints, sizes: Ints, turns: Ints, inputs: int, places: Places) -> None:
+    taken_by = np.empty(inputs, np.int32)  # the last frame that took each place
     for place in range(len(taken_by)):
         taken_by[place] = -1
     for frame in range(len(sizes)):

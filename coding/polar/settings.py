@@ -12,7 +12,7 @@ from phy.constellation import usual_name
 
 MAX_LIST_SIZE = 8192  # the decoder counts a fork's candidates in int16
 MAX_CRC_BITS = 32
-_MAX_MEMORY = 420e6  # bytes of one decoder
+MAX_MEMORY = 420e6  # bytes of one decoder
 _NAMED = {str(pam): pam for pam in (BPSK, *(Pam(levels + 1) for levels in range(MAX_LEVELS)))}
 
 
@@ -41,13 +41,18 @@ def stages_of(samples: Any) -> Any:
     return np.maximum(np.frexp(np.asarray(samples) - 1)[1].astype(np.int64), 4)
 
 
-def check_memory(samples: int, list_size: int) -> None:
+def memory_of(samples: int, list_size: int) -> int:
+    """About the bytes of a decoder whose list is full."""
+    return (1 << int(stages_of(samples))) * (132 * -(-list_size // 32) + 64)
+
+
+def check_memory(samples: int, list_size: int, limit: float = MAX_MEMORY) -> None:
     """Refuse a decoder that would need too much memory."""
-    needed = (1 << int(stages_of(samples))) * (132 * -(-list_size // 32) + 64)
-    if needed > _MAX_MEMORY:
+    if (needed := memory_of(samples, list_size)) > limit:
         raise InputError(
             f"a polar decoder with a list of {list_size:,} on {samples:,} samples would need "
-            f"{needed / 1e6:,.0f} MB, and the limit is {_MAX_MEMORY / 1e6:.0f} MB; shorten the list or block"
+            f"{needed / 1e6:,.0f} MB, and the limit is {limit / 1e6:.0f} MB; shorten the "
+            + ("block" if memory_of(samples, 1) > limit else "list or block")
         )
 
 

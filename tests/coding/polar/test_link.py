@@ -131,6 +131,19 @@ def test_refusals_name_their_keys(keys, message):
         runs.load_experiment({}, ["code.family=polar", *keys.split()])
 
 
+@pytest.mark.parametrize(("uses", "list_size"), [(1024, 8192), (65536, 128), (131072, 32)])
+def test_what_would_not_fit_in_a_worker_still_loads_but_does_not_run(uses, list_size):
+    def build(uses):
+        keys = {"code.family": "polar", "code.list_size": list_size, "channel.block_length": uses}
+        point = runs.load_experiment(keys).points[0]
+        return lambda: point.part("code").build(point)
+
+    fitting, too_long = build(uses), build(uses + 1)
+    assert fitting().list_size == list_size
+    with pytest.raises(InputError, match=f"channel.block_length = {uses + 1:,}: .* the limit is 80 MB"):
+        too_long()
+
+
 def test_bad_arrays_are_named():
     frames = frames_of(8, [1.0], [4], 2)
     books, messages = PolarCode().codebooks(frames), messages_of(frames)

@@ -20,15 +20,15 @@ def tuned(*keys):
     ("keys", "trials"),
     [
         ("channel.model=static channel.block_length=4", 20_000),  # 1.33 bits a message
-        ("channel.mean_gains=2,2,1 channel.block_length=16 code.family=polar", 50_000),
+        ("channel.model=nakagami channel.m=8 channel.mean_gains=1,1,0.2 code.family=polar", 30_000),
         ("network.cache_share=0.5 channel.block_length=8", 100_000),
-        ("network.t=1 delivery.scheme=ergodic delivery.span=8", 10_000),
+        ("delivery.scheme=ergodic delivery.span=32", 500),
         ("network.t=1 delivery.blocks=500 delivery.load=0.7", 10),
-        ("delivery.blocks=100 network.file_bits=2000 channel.block_length=32", 200),
+        ("channel.model=nakagami channel.m=8 delivery.blocks=100 network.file_bits=8000", 300),
     ],
 )
 def test_the_rate_without_errors_is_the_one_asked_for(keys, trials):
-    link = tuned("rate.file_rate=1", keys, *([] if "polar" in keys else [ENSEMBLE]))
+    link = tuned("rate.file_rate=1 channel.sampling=plain", keys, *([] if "polar" in keys else [ENSEMBLE]))
     link._methods = [_without_errors] * len(link.phases)
     tally = link.run(1, 0, trials=trials).tally
     rate = sustained_rate(tally, link.facts)

@@ -20,7 +20,7 @@ from coding.modem.coset import Coset
 from runs.cli.table import print_table
 from runs.link import chain
 from runs.link.antennas.air import Air
-from runs.link.antennas.cancelling import Encoder
+from runs.link.antennas.cancelling import MemoEncoder
 from runs.link.antennas.streams import Streams
 from runs.link.link import build_link
 
@@ -39,7 +39,7 @@ _LARGE = (
 _STEPS: dict[str, list[tuple[Any, str]]] = {
     "beams": [(Streams, "quality"), (Streams, "slots"), (Streams, "states"), (Streams, "air")],
     "channel": [(Air, "scalar"), (Air, "take"), (Air, "superpose"), (chain, "channel_output")],
-    "cancelling": [(Air, "known"), (Encoder, "__init__"), (chain, "cancel")],
+    "cancelling": [(Air, "known"), (MemoEncoder, "__init__"), (chain, "cancel")],
     "margin": [(Streams, "_design")],  # sizing for a target where h is not known, which is on neither side
     "coding": [(LdpcCode, "codebooks"), (Coset, "encode"), (Coset, "decode")],
 }

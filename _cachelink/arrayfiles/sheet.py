@@ -46,7 +46,7 @@ Row = tuple[int, list[str]]  # the line's number, and its cells
 
 
 @dataclass(frozen=True)
-class Column:
+class SheetColumn:
     """The cells below one name."""
 
     name: str  # with its unit; empty if it has none
@@ -61,7 +61,7 @@ class Column:
 class Sheet:
     """A table's columns, and the way back to its cells for messages."""
 
-    columns: list[Column]
+    columns: list[SheetColumn]
     lines: Ints  # [rows] where each row stands in the text
     remarks: str  # titles and comments above the rows
     may_be_prose: bool  # only single spaces separate the names, so that they may be a title
@@ -134,12 +134,14 @@ def read_sheet(text: str, *, several: bool = False) -> Sheet:
         values, words, codes, commas, points = zip(*pieces.pop(0), strict=True)
         coded = np.concatenate(codes) if any(map(np.any, words)) else np.broadcast_to(0, len(numbers))
         point = next((row for row in points if row is not None), None)
-        found.append(Column(name, np.concatenate(values), np.concatenate(words), coded, any(commas), point))
+        found.append(
+            SheetColumn(name, np.concatenate(values), np.concatenate(words), coded, any(commas), point)
+        )
     return Sheet(found, np.asarray(numbers), layout.remarks, layout.may_be_prose, layout)
 
 
 def _converted(cells: tuple[str, ...], first: int) -> tuple[Any, ...]:
-    """The fields of `Column` for some rows, from the `first` on."""
+    """The fields of `SheetColumn` for some rows, from the `first` on."""
     joined, point = "".join(cells), None
     if "." in joined:
         point = next(

@@ -32,7 +32,7 @@ _WORDS = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True)
-class Table:
+class NumberTable:
     """Rows of numbers end to end, without the title, header and labels. Rows may differ in length."""
 
     values: NDArray[Any]  # float64 or complex128
@@ -68,7 +68,7 @@ def _is_header(first: NDArray[Any], rest: NDArray[Any], next_length: int) -> boo
     return bool(first[-1] > 1 and rest.max() <= 1) or bool(len(first) > 3 and rest.min() < 0)
 
 
-def read_table(text: str, expected: str = "a number") -> Table:
+def read_table(text: str, expected: str = "a number") -> NumberTable:
     """The numbers of a text. Messages begin with the line at fault, and say what was `expected` there."""
     chunks: list[NDArray[Any]] = []
     pending: list[complex] = []
@@ -97,7 +97,7 @@ def read_table(text: str, expected: str = "a number") -> Table:
         raise InputError("line 1: the file holds no numbers")
     header = tuple(titles[-1][1]) if titles else ()
     header = header[1:] if labelled and len(header) > lengths[0] else header
-    return Table(np.concatenate([*chunks, pending]), np.array(lengths), np.array(lines), header)
+    return NumberTable(np.concatenate([*chunks, pending]), np.array(lengths), np.array(lines), header)
 
 
 def _is_title(cells: list[str], after_title: bool) -> bool:

@@ -12,7 +12,7 @@ from typing_extensions import TypeAliasType
 
 from _cachelink.arrayfiles.reading import choose, in_file, open_file, split_choice
 from _cachelink.arrayfiles.stored import Stored
-from _cachelink.arrayfiles.table import Table, read_table, rows
+from _cachelink.arrayfiles.table import NumberTable, read_table, rows
 from _cachelink.arrays import ArrayLike
 from _cachelink.checks import as_path, truth_value, whole_number
 from _cachelink.errors import InputError
@@ -245,7 +245,7 @@ def _from_text(text: str, file: str, reading: _Words, lifting: int | None) -> Pa
     return matrix.puncture(marked[1]) if marked else matrix
 
 
-def _integers(text: str) -> Table:
+def _integers(text: str) -> NumberTable:
     """Also reads 3.0 and 3e+00, as NumPy and MATLAB save integers, and rows of bits without separators."""
     if next(rows(text), None) is None:
         raise InputError(
@@ -263,7 +263,7 @@ def _integers(text: str) -> Table:
     return replace(table, values=values.real.astype(np.int64))
 
 
-def _with_header(table: Table, file: str, turn: str, lifting: int | None) -> ParityCheck:
+def _with_header(table: NumberTable, file: str, turn: str, lifting: int | None) -> ParityCheck:
     """A first line of two or three numbers is the header of an alist or .qc file, if the rest agrees."""
     alist = table.lengths[0] == 2
     try:

@@ -31,14 +31,14 @@ from runs.settings.point import POINT_SECTIONS, Point, Stop, written
 from runs.settings.values import Attachment, shown, squash, suggestion
 
 
-class Choice(NamedTuple):
+class KeyChoice(NamedTuple):
     """The checked values of one key. A list of one value is a sweep too."""
 
     values: list[Any]
     swept: bool
 
 
-Choices = dict[str, Choice]
+Choices = dict[str, KeyChoice]
 
 
 @dataclass(frozen=True)
@@ -236,7 +236,7 @@ def _own_keys(
     }
 
 
-def _choice(key: str, value: Any, folder: Path, files: Mapping[str, bytes], fresh: bool) -> Choice:
+def _choice(key: str, value: Any, folder: Path, files: Mapping[str, bytes], fresh: bool) -> KeyChoice:
     value = lists.rounded(value) if fresh else value
     values = value if (swept := _is_sweep(key, value)) else [value]
     if len(values) > limits.POINTS:
@@ -244,7 +244,7 @@ def _choice(key: str, value: Any, folder: Path, files: Mapping[str, bytes], fres
     kind = file_kind(schema.KEYS[key].annotation)
     checked = [kind.attach(key, item, folder, files) if kind else _check(key, item) for item in values]
     checked = list(dict.fromkeys(checked))
-    return Choice(lists.distinct(checked) if fresh else checked, swept)
+    return KeyChoice(lists.distinct(checked) if fresh else checked, swept)
 
 
 def _axes(choices: Choices) -> dict[str, list[Any]]:

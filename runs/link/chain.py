@@ -19,7 +19,7 @@ from coding.packed import distances, pack
 from coding.protocols import Code, Codebooks
 from phy.transmit import channel_output
 from runs.link.antennas.air import unit_gains
-from runs.link.antennas.cancelling import Encoder, cancel
+from runs.link.antennas.cancelling import MemoEncoder, cancel
 from runs.link.phases import Trials
 from runs.link.plan import Plan, assemble
 
@@ -63,7 +63,7 @@ def carry(
     for position, output in enumerate(listen(plan, symbols)):
         if plan.air:  # the block has other streams
             output = cancel(
-                output, plan.air.known(), plan.requests, caches, Encoder(codebooks, sent, symbols)
+                output, plan.air.known(), plan.requests, caches, MemoEncoder(codebooks, sent, symbols)
             )
         known, decoded = receive(codebooks, plan.requests, position, caches, output, framing)
         yield Reception(position, output, known, decoded, codebooks, sent, symbols)

@@ -28,7 +28,7 @@ class Section(BaseModel):
         def __getattr__(self, name: str) -> Any: ...
 
 
-class Network(Section):
+class NetworkKeys(Section):
     """K, D and d, whose files count from 1. The placement has the other keys."""
 
     users: Annotated[int, whole(1, limits.USERS)] = 3
@@ -38,13 +38,13 @@ class Network(Section):
     file_bits: Annotated[int, whole(1, 10**12)] | None = None
 
 
-class Channel(Section):
+class ChannelKeys(Section):
     model: str = "rayleigh"
     block_length: Annotated[int, whole(1, limits.BLOCK_LENGTH)] = 256
     sampling: Annotated[str, BeforeValidator(partial(one_of, choices=("plain", "weighted")))] | None = None
 
 
-class Delivery(Section):
+class DeliveryKeys(Section):
     """`blocks` is B; without it the queues never empty, and a trial has `trial_blocks`."""
 
     scheme: str = "state-adaptive"
@@ -55,11 +55,11 @@ class Delivery(Section):
     trial_blocks: Annotated[int, whole(1, limits.BLOCKS)] | None = None
 
 
-class Code(Section):
+class CodeKeys(Section):
     family: str = "ldpc"
 
 
-class Rate(Section):
+class RateKeys(Section):
     """Exactly one rule is set: by its own key, or by name."""
 
     rule: str | None = None
@@ -103,11 +103,11 @@ class Point(Section):
     `Experiment.points` and `Results.points` give these. Only `settings()` and `key` are public.
     """
 
-    network: Network
-    channel: Channel
-    delivery: Delivery
-    code: Code
-    rate: Rate
+    network: NetworkKeys
+    channel: ChannelKeys
+    delivery: DeliveryKeys
+    code: CodeKeys
+    rate: RateKeys
     values: dict[str, Any]  # the keys that are set and apply, by dotted name
     parts: tuple[Any, ...]  # one of each kind; they travel to the workers with the point
     drop: Drop | None = None  # in a cell, the one drop that this point is
@@ -233,10 +233,10 @@ def written(value: Any) -> Any:
 
 
 POINT_SECTIONS: dict[str, type[Section]] = {
-    "network": Network,
-    "channel": Channel,
-    "delivery": Delivery,
-    "code": Code,
-    "rate": Rate,
+    "network": NetworkKeys,
+    "channel": ChannelKeys,
+    "delivery": DeliveryKeys,
+    "code": CodeKeys,
+    "rate": RateKeys,
 }
 SECTIONS: dict[str, type[Section]] = {"": Top, **POINT_SECTIONS, "stop": Stop, "output": Output}

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import typing
+from collections import Counter
 from functools import cached_property
 from pathlib import Path
 
@@ -119,3 +120,16 @@ def test_private_types_and_bare_docstrings_are_noticed():
     assert missing_types(eliminate) == {"Elimination"} and missing_types(link_layout) == {"Layout"}
     assert {each.__name__ for each in classes_in("Point | None", inspect.getmodule(versions))} == {"Point"}
     assert not described(eliminate)
+
+
+def test_one_name_means_one_class():
+    root = Path(__file__).parents[2]
+    files = [
+        file
+        for top in ("_cachelink", "phy", "coding", "caching", "runs")
+        for file in (root / top).rglob("*.py")
+    ]
+    names = Counter(
+        name for file in files for name in re.findall(r"^class ([A-Z]\w+)", file.read_text("utf-8"), re.M)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from _cachelink.arrayfiles.table import Table
+from _cachelink.arrayfiles.table import NumberTable
 from _cachelink.arrays import Ints
 from _cachelink.errors import InputError
 from coding.ldpc.formats.lines import LineReader
@@ -16,7 +16,7 @@ from coding.ldpc.matrix import ParityCheck, check_size
 _MAX_PADDED = 1 << 23  # numbers in a saved file; beyond this its lists are not padded
 
 
-def read_alist(table: Table) -> ParityCheck:
+def read_alist(table: NumberTable) -> ParityCheck:
     """The matrix whose columns come first. The rows' lists may be missing, and then the weights too."""
     try:
         return _read(LineReader(table), weight_lines=2)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from _cachelink.arrayfiles.table import Table
+from _cachelink.arrayfiles.table import NumberTable
 from _cachelink.checks import as_integers
 from _cachelink.errors import InputError
 from coding.ldpc.matrix import ParityCheck, check_size
@@ -16,7 +16,7 @@ LAYOUTS = ("dense", "base", "rows", "rows0")
 _LIFTING = "its lifting size Z (--lifting, code.lifting, or lifting= in Python)"
 
 
-def from_table(table: Table, name: str, layout: str, lifting: int | None) -> ParityCheck:
+def from_table(table: NumberTable, name: str, layout: str, lifting: int | None) -> ParityCheck:
     """The matrix in a table of integers. Without a `layout`, only a reading that is beyond doubt is taken."""
     line = table.lines[0]
     rest, size = _without_size(table, lists=layout.startswith("rows") or not (layout or lifting))
@@ -64,7 +64,7 @@ def from_numbers(values: NDArray[Any], name: str, layout: str, lifting: int | No
         return ParityCheck.from_shifts(values, lifting)
     check_size(len(values), values.shape[1], int(np.count_nonzero(values > 0)) if layout else 0)
     integers = as_integers(values, "a matrix").ravel()
-    table = Table(integers, np.full(len(values), values.shape[1]), np.arange(1, len(values) + 1), ())
+    table = NumberTable(integers, np.full(len(values), values.shape[1]), np.arange(1, len(values) + 1), ())
     try:
         return from_table(table, name, layout, None)
     except InputError as error:
@@ -87,7 +87,7 @@ def _choices(name: str, base: bool = True) -> str:
     return f"{shifts}For lists of each row's columns, write {name}:rows, or {name}:rows0 if they count from 0"
 
 
-def _without_size(table: Table, *, lists: bool) -> tuple[Table, int | None]:
+def _without_size(table: NumberTable, *, lists: bool) -> tuple[NumberTable, int | None]:
     """Take away a header, and return the columns that it gives.
 
     A header is the rows and columns in either order, and then up to two largest weights. Its numbers may
@@ -112,20 +112,20 @@ def _without_size(table: Table, *, lists: bool) -> tuple[Table, int | None]:
     return table, None
 
 
-def _steps(table: Table) -> tuple[NDArray[Any], NDArray[Any]]:
+def _steps(table: NumberTable) -> tuple[NDArray[Any], NDArray[Any]]:
     """The neighbours within each row."""
     inside = np.ones(len(table.values), bool)
     inside[table.lengths.cumsum() - 1] = False
     return table.values[inside], table.values[1:][inside[:-1]]
 
 
-def _first_column(table: Table) -> int:
+def _first_column(table: NumberTable) -> int:
     """A zero pads a list that counts from 1, so one before a column shows that they count from 0."""
     before, after = _steps(table)
     return 0 if ((before == 0) & (after > 0)).any() or table.values.min() < 0 else 1
 
 
-def _evident_lists(table: Table, columns: int | None) -> ParityCheck | None:
+def _evident_lists(table: NumberTable, columns: int | None) -> ParityCheck | None:
     """Row lists name every column, none twice in a row, and more columns than rows. Shifts hardly ever do."""
     if table.values.min() < 0 or table.values.max() <= 1:
         return None
@@ -143,7 +143,7 @@ def _evident_lists(table: Table, columns: int | None) -> ParityCheck | None:
     return matrix if whole and 1 < matrix.rows < matrix.columns else None
 
 
-def _from_lists(table: Table, first: int) -> ParityCheck:
+def _from_lists(table: NumberTable, first: int) -> ParityCheck:
     """Columns count from `first`, and the number below it pads."""
     rows, columns = len(table.lengths), int(table.values.max()) + 1 - first
     check_size(rows, columns, int(np.count_nonzero(table.values >= first)))

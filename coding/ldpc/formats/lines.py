@@ -3,14 +3,14 @@
 import contextlib
 from collections.abc import Iterator
 
-from _cachelink.arrayfiles.table import Table
+from _cachelink.arrayfiles.table import NumberTable
 from _cachelink.errors import InputError
 
 
 class LineReader:
     """`number` is the line that an error raised now belongs to."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: NumberTable) -> None:
         self.number = 1
         self._table, self._row, self._at = table, 0, 0
 

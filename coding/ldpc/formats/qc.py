@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from _cachelink.arrayfiles.table import Table
+from _cachelink.arrayfiles.table import NumberTable
 from _cachelink.errors import InputError
 from coding.ldpc.formats.lines import LineReader
 from coding.ldpc.matrix import ParityCheck, check_size
 
 
-def read_qc(table: Table) -> ParityCheck:
+def read_qc(table: NumberTable) -> ParityCheck:
     """The lifted matrix."""
     lines = LineReader(table)
     with lines.blamed():

@@ -15,7 +15,7 @@ from coding.protocols import Codebooks
 from runs.link.antennas.air import Known, by_block, by_stream
 
 
-class Encoder:
+class MemoEncoder:
     """The public codebooks, which remember the words that they have made once.
 
     Only a caller who gives every bit of a message gets its word, so this changes no result. It saves each
@@ -36,7 +36,7 @@ class Encoder:
 
 
 def cancel(
-    output: Symbols, known: Known, requests: Requests, caches: Sequence[Store], encoder: Encoder
+    output: Symbols, known: Known, requests: Requests, caches: Sequence[Store], encoder: MemoEncoder
 ) -> Symbols:
     """Subtract, and scale what is left to unit noise by the level that each receiver expects. In place."""
     left = output.reshape(len(known.places), -1)
@@ -50,7 +50,7 @@ def cancel(
 
 
 def _encoded(
-    known: Known, requests: Requests, caches: Sequence[Store], encoder: Encoder
+    known: Known, requests: Requests, caches: Sequence[Store], encoder: MemoEncoder
 ) -> Iterator[tuple[Symbols, Ints]]:
     """The words that some receivers make of their caches, and those receivers' streams.
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from _cachelink.arrayfiles.sheet import Column
+from _cachelink.arrayfiles.sheet import SheetColumn
 from _cachelink.arrays import Ints, Mask
 from _cachelink.errors import InputError
 from _cachelink.textfile import quoted
@@ -127,7 +127,7 @@ def by_user(
     return numbers[rows[kept], 0], how + dropped(kept, "times")
 
 
-def _ranks(column: Column) -> Ints:
+def _ranks(column: SheetColumn) -> Ints:
     """Equal for equal cells. Numbers keep their order, and text has that in which it first occurs."""
     keys = np.where(column.words, column.codes, np.nan_to_num(column.values.real).view(np.int64))
     keys = keys if column.words.any() else column.values.real

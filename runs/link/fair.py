@@ -214,7 +214,7 @@ class _Problem:
         drawn = min(
             _DEALT if self._deal else self._blocks,
             SURVEY_DRAWS // 2 // placement.users,
-            transmitter.most_blocks,
+            transmitter.most_blocks // 2,
         )
         self._survey = Draws.survey(drawn, placement.users, _PART)
         self._quality = transmitter.channel.quality(self._survey)

@@ -13,7 +13,7 @@ import runs
 EXAMPLES = Path(runs.__file__).parents[1] / "examples"
 
 
-@pytest.mark.parametrize("name", ["code", "channel", "scheduler"])
+@pytest.mark.parametrize("name", ["code", "channel", "scheduler", "precoder"])
 def test_an_example_is_short_and_uses_public_names(name):
     text = (EXAMPLES / f"own_{name}.py").read_text("utf-8")
     nodes = list(ast.walk(ast.parse(text)))

@@ -14,6 +14,8 @@ from _cachelink.arrays import Floats
 from phy.feedback import rice_laws
 from phy.tails import Levels
 
+_ALIGNED = 0.9  # the largest correlation that is believed, since the two laws differ in shape
+
 
 class Expected(NamedTuple):
     """Powers at each stream's receiver, over that of the noise."""
@@ -22,6 +24,7 @@ class Expected(NamedTuple):
     scatter: Floats  # the mean of the signal through w
     interference: Floats  # its mean
     variance: Floats  # of the interference
+    covariance: Floats  # of the signal and the interference, which the same w moves
 
     @property
     def sinr(self) -> Floats:
@@ -43,7 +46,7 @@ def expected(
     """
     apart = 1 - np.eye(powers.shape[2], dtype=np.float32)
     heard = gains.real**2 + gains.imag**2
-    signal, variance = np.diagonal(heard, axis1=2, axis2=3) * powers, np.zeros(powers.shape)
+    signal, (variance, covariance) = _own(heard) * powers, np.zeros((2, *powers.shape))
     interference = ((heard * apart) @ powers[..., None])[..., 0]
     if residual.any():
         # The leak is a quadratic form in the Gaussian w, whose moments follow from the beams' overlaps.
@@ -52,7 +55,10 @@ def expected(
         squares, leak = overlaps.real**2 + overlaps.imag**2, gains * (apart * roots[..., None, :])
         interference += residual * (powers @ apart)
         variance += residual**2 * ((apart @ squares) * apart).sum(axis=3)
-        variance += 2 * residual * np.maximum(((leak @ overlaps) * leak.conj()).real.sum(axis=3), 0)
+        spread = leak @ overlaps
+        variance += 2 * residual * np.maximum((spread * leak.conj()).real.sum(axis=3), 0)
+        covariance += residual**2 * (squares * apart).sum(axis=3)
+        covariance += 2 * residual * roots * (_own(spread) * _own(gains).conj()).real
     if pilots:
         others = 1 - np.eye(powers.shape[1])
         count, total = ((each.sum(axis=2) @ others)[..., None] for each in (powers > 0, powers))
@@ -60,14 +66,18 @@ def expected(
         error = prior / (1 + pilots * prior)
         interference += count * error
         variance += count * error**2
-    return Expected(signal, residual * powers, interference, variance)
+    return Expected(signal, residual * powers, interference, variance, covariance)
+
+
+def _own(matrices: np.ndarray) -> np.ndarray:
+    return np.diagonal(matrices, axis1=2, axis2=3)
 
 
 def sinr_laws(seen: Expected, levels: Levels) -> Floats:
     """The quantiles of ln(SINR/`seen.sinr`) of S streams, [S, levels].
 
     This is a model. The signal is Rician, the interference has a gamma law with the right two moments, and
-    the distances of their logarithms from their medians add like those of independent normal variables.
+    the distances of their logarithms from their medians add like those of correlated normal variables.
     """
     signal = rice_laws(seen.signal / np.maximum(seen.scatter, 1e-30 * seen.signal), levels)
     mean, deviates = seen.interference[:, None], special.ndtri(levels.probabilities)
@@ -76,5 +86,9 @@ def sinr_laws(seen: Expected, levels: Levels) -> Floats:
     noise = np.log((1 + mean) / (1 + mean * root * root * root))
     middle = abs(deviates).argmin()
     medians = signal[:, middle, None], noise[:, middle, None]
-    distance = np.sqrt((signal - medians[0]) ** 2 + (noise - medians[1]) ** 2)
-    return medians[0] + medians[1] + np.sign(deviates - deviates[middle]) * distance
+    variances = (2 * seen.signal + seen.scatter) * seen.scatter * seen.variance
+    correlation = np.clip(seen.covariance / np.sqrt(variances + 1e-300), -1, _ALIGNED)[:, None]
+    signal, noise = signal - medians[0], noise - medians[1]
+    distance = np.sqrt(signal**2 + noise**2 - 2 * correlation * signal * noise)
+    laws = medians[0] + medians[1] + np.sign(deviates - deviates[middle]) * distance
+    return np.maximum.accumulate(laws, axis=1)

@@ -25,6 +25,7 @@ from runs.link.draws import Draws, Purpose
 Precoder = Callable[[Complex, float], Complex]
 
 _ENTRIES, _STREAMS = 1 << 17, 1 << 13  # that are precoded, and sized, at a time
+_STRONG = 100.0  # a mean SNR from which on an estimate does not shrink, so that one table serves
 
 
 class _Steered(NamedTuple):
@@ -132,9 +133,9 @@ class Streams(ByNorm, Channel):
         assert self.margin
         design, on = np.zeros(mean_snr.shape), seen.sinr > 0
         if on.any():
-            laws = sinr_laws(Expected(*(each[on] for each in seen)), self.margin.levels)
-            uses = self.block_length - self.pilots
-            design[on] = self.margin.under(laws, seen.sinr[on], mean_snr[on] * self.antennas, uses)
+            seen, uses = Expected(*(each[on] for each in seen)), self.block_length - self.pilots
+            laws, own = sinr_laws(seen, self.margin.levels), np.minimum(mean_snr[on] * self.antennas, _STRONG)
+            design[on] = self.margin.under(laws, seen.sinr, own, 1 + seen.interference, uses)
         return design
 
 

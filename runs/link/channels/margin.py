@@ -34,23 +34,31 @@ class Margin:
 
     def gains(self, known: KnownGains, means: Floats, uses: Ints, power: Floats, *, equal: bool) -> Floats:
         """The gains to size messages for, [S, G], in slots with power. `means` is each user's E|h|²."""
-        snr, waterfalls = (
-            known.gains * power[:, None],
-            self._waterfalls(power[:, None] * means, uses[:, None]),
-        )
+        snr = known.gains * power[:, None]
+        waterfalls = self._waterfalls(power[:, None] * means, uses[:, None], self._pilots)
         return design_snr(snr, self._laws, known.rows, *waterfalls, self.levels, equal=equal) / power[:, None]
 
-    def under(self, laws: Floats, snr: Floats, mean_snr: Floats, uses: int) -> Floats:
-        """The design SNR of S single users, each with its quantiles of ln(true SNR/`snr`), [S, levels]."""
-        rows, waterfalls = np.arange(len(snr), dtype=np.float64), self._waterfalls(mean_snr, np.array(uses))
-        return design_snr(snr[:, None], laws, rows, *waterfalls, self.levels, equal=False)[:, 0]
+    def under(self, laws: Floats, sinr: Floats, mean_snr: Floats, noise: Floats, uses: int) -> Floats:
+        """The design SINR of S streams, each with its quantiles of ln(true SINR/`sinr`), [S, levels].
 
-    def _waterfalls(self, mean_snr: Floats, uses: Ints) -> tuple[Floats, Ints]:
+        Pilots meet no interference. So where the data meet so many times the `noise`, they count as often.
+        """
+        design, factors = np.empty(len(sinr)), 2 ** np.log2(noise).round() if self._pilots else noise**0
+        for factor in np.unique(factors):
+            own = np.flatnonzero(factors == factor)
+            waterfalls = self._waterfalls(mean_snr[own] / factor, np.array(uses), int(self._pilots * factor))
+            rows = np.arange(len(own), dtype=np.float64)
+            design[own] = design_snr(sinr[own, None], laws[own], rows, *waterfalls, self.levels, equal=False)[
+                :, 0
+            ]
+        return design
+
+    def _waterfalls(self, mean_snr: Floats, uses: Ints, pilots: int) -> tuple[Floats, Ints]:
         """Some tables of `_link_waterfalls`, and which of them each decode has."""
         # The estimate shrinks with the pilots' mean SNR. One table serves a factor of e in that.
-        strength = np.log(np.maximum(self._pilots * mean_snr, np.exp(_WEAKEST_PILOTS))).round()
+        strength = np.log(np.maximum(pilots * mean_snr, np.exp(_WEAKEST_PILOTS))).round()
         kinds, which = np.unique(uses + 1j * strength, return_inverse=True)
-        tables = np.array([self._of_link(int(kind.real), kind.imag) for kind in kinds])
+        tables = np.array([self._of_link(int(kind.real), kind.imag, pilots) for kind in kinds])
         return tables, which.reshape(mean_snr.shape)
 
     def outage_gains(self, known: KnownGains, power: float, *, equal: bool) -> Floats:
@@ -86,12 +94,12 @@ class Margin:
         offsets[0], offsets[1:] = np.maximum(offsets[0], 0), np.minimum.accumulate(offsets[1:])
         return (offsets[left] + share * (offsets[left + 1] - offsets[left])).T
 
-    def _link_waterfalls(self, uses: int, strength: float) -> Floats:
+    def _link_waterfalls(self, uses: int, strength: float, pilots: int) -> Floats:
         """The same for a receiver that decodes with its estimate."""
         waterfalls, levels = self._of_code(uses), self.levels
-        if not self._pilots:
+        if not pilots:
             return waterfalls
-        effective = effective_quantiles(DESIGNS, self._pilots, np.exp(strength) / self._pilots, levels)
+        effective = effective_quantiles(DESIGNS, pilots, np.exp(strength) / pilots, levels)
         needed = DESIGNS[:, None] + waterfalls
         true = [np.interp(needed, np.maximum.accumulate(level), DESIGNS) for level in effective.T]
         return -levels.quantiles(-np.stack(true, axis=2), levels.weights) - DESIGNS[:, None]

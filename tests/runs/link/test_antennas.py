@@ -29,6 +29,7 @@ CODED = "code.construction=coset channel.block_length=64"
 @pytest.fixture(autouse=True)
 def _small_surveys(monkeypatch):
     monkeypatch.setattr("runs.link.antennas.scheduling._SURVEY_STREAMS", 1 << 13)
+    monkeypatch.setattr("runs.link.schedulers._SURVEY_BLOCKS", 1 << 11)
     monkeypatch.setattr("runs.link.link._SAMPLE_DRAWS", 1 << 14)
 
 
@@ -112,8 +113,9 @@ def test_the_theory_covers_water_filling_and_scheduling_by_norm(link, keys):
 
 
 def test_a_zero_forced_stream_has_the_errors_of_its_nakagami_link(link, tally):
+    """Each of the 12 streams has the power 1, and the mean gain 6 − 4 + 1."""
     common = CODED, "rate.bits=64 channel.power_control=constant"
-    stream = link(VECTOR, PLAIN, *common, "channel.antennas=6 channel.power=12")
+    stream = link(VECTOR, PLAIN, *common, "channel.antennas=6 channel.snr_db=10.7918")
     alone = link("network.users=1 channel.model=nakagami channel.m=3 channel.power=3", *common)
     streams, single = (
         bler_interval(tally(n, each), each.facts) for n, each in ((1500, stream), (18_000, alone))
@@ -203,7 +205,7 @@ def test_the_model_of_the_sinr_meets_a_target_without_tuning(link, tally, keys):
 
 def test_the_upper_bound_allows_for_fades_that_were_not_drawn(link, tally):
     """A stream with m = 3 is in outage once in 10^5 blocks."""
-    built = link(VECTOR, PLAIN, LONG, "channel.antennas=6 channel.power=300 rate.bits_per_use=1")
+    built = link(VECTOR, PLAIN, LONG, "channel.antennas=6 channel.snr_db=24.77 rate.bits_per_use=1")
     found = bler_interval(tally(300, built), built.facts)
     assert found.value < 1e-9 < special.gammainc(3, 1 / 25) < found.high
 
@@ -214,7 +216,7 @@ def test_fair_water_filling_gives_all_users_the_best_common_rate(link, tally):
     built = link(
         network(4, 2, 1, 2, 2, 10, "vector"),
         LONG,
-        f"rate.fraction=0.98 delivery.scheduling=fair channel.mean_gains={str(means.tolist()).replace(' ', '')}",
+        "rate.fraction=0.98 delivery.scheduling=fair channel.mean_gains=[8,2,1,0.25]",
     )
     cut = optimize.brentq(lambda x: (np.exp(-x) / x - special.exp1(x)) * (1 / means).sum() - 10, 1e-3, 10)
     found = sustained_rate(tally(16_000, built), built.facts).value

@@ -24,7 +24,7 @@ def tuned(*keys):
         ("network.cache_share=0.5 channel.block_length=8", 100_000),
         ("delivery.scheme=ergodic delivery.span=32", 500),
         ("network.t=1 delivery.blocks=500 delivery.load=0.7", 10),
-        ("channel.model=nakagami channel.m=8 delivery.blocks=100 network.file_bits=8000", 300),
+        ("channel.model=nakagami channel.m=8 delivery.blocks=60 network.file_bits=8000", 1000),
     ],
 )
 def test_the_rate_without_errors_is_the_one_asked_for(keys, trials):

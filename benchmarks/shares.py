@@ -1,6 +1,6 @@
 """Every code's share of Theorem 1 against T_s, as a table and a figure. `python -m benchmarks.shares`.
 
-It takes about seven minutes on one core. With `--archive`, a second run goes on from the counts of the first.
+It takes some minutes on one core. With `--archive`, a second run goes on from the counts of the first.
 """
 
 import argparse
@@ -24,7 +24,8 @@ CODES: dict[str, dict[str, Any]] = {
     "LDPC, `coset`": {"construction": "coset"},
     "LDPC, `coset`, OSD of order 3": {"construction": "coset", "osd_order": 3},
     "Polar": {"family": "polar"},
-    "Random ensemble (computed)": {"family": "random", "decoder": "ensemble"},
+    "Random, i.i.d. (computed)": {"family": "random", "decoder": "ensemble"},
+    "Random, shell (computed)": {"family": "random", "decoder": "ensemble", "codebook": "shell"},
 }
 CONVERSE = "Converse (computed)"
 _LONGEST_OSD = 128  # longer words get BP alone
@@ -83,7 +84,13 @@ def draw(shares: dict[str, dict[int, float]], path: Path) -> None:
     """Real codes have markers, and computed curves are grey."""
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes = figure.subplots()
-    styles = [("C0", "s-"), ("C1", "o-"), ("C2", "^-"), ("C3", "D-"), ("0.35", "--"), ("0.35", ":")]
+    styles = [
+        ("C0", "s-"),
+        ("C1", "o-"),
+        ("C2", "^-"),
+        ("C3", "D-"),
+        *(("0.35", line) for line in ("--", "-.", ":")),
+    ]
     for (name, curve), (colour, line) in reversed(list(zip(shares.items(), styles, strict=True))):
         percent = [100 * share for share in curve.values()]
         axes.semilogx(list(curve), percent, line, color=colour, markersize=4, label=name.replace("`", ""))

@@ -17,6 +17,7 @@ from coding.polar.codebooks import Group, PolarCodebooks
 from coding.polar.family import family
 from coding.polar.pam import BPSK, QPSK, Pam
 from coding.polar.settings import (
+    SHAPING_LIST,
     check_memory,
     checked_settings,
     default_crc_bits,
@@ -29,13 +30,16 @@ from phy.slots import GaussianSlots, Slots
 
 # Gaussian-like spacing at every size. Uniform spacing is better only where the largest is nearly full.
 AUTO = (QPSK, Pam(2, 0.9), Pam(3, 0.9), Pam(4, 0.9), Pam(5, 0.9), Pam(5))
+SHAPED = (Pam(2, shaping=0.25), Pam(3, shaping=0.3), Pam(4, shaping=0.35), Pam(5, shaping=0.35))
+_SHAPED_USES = 256  # from which shaping gains more than it costs
 _ONE_BLOCK = "a polar codeword takes one block, so it cannot be used for ergodic delivery"
 
 
 class PolarCode:
     """One polar codeword of the zero-padded XOR payload. The bits that a receiver knows are frozen bits.
 
-    Each bit level of a square QAM has its own polar code, and one list decodes all levels.
+    Each bit level of a square QAM has its own polar code, and one list decodes all levels. From 256 channel
+    uses on, `auto` may also shape the word, so that small amplitudes are likelier.
 
     Parameters
     ----------
@@ -125,11 +129,18 @@ class PolarCode:
         return Group(codes, chosen, uses, bits, widths, codes.places(bits, widths), codes.trusted_snr(bits))
 
     def _pams(self, slots: Slots) -> tuple[Pam, ...]:
-        return self._choices if isinstance(slots, GaussianSlots) else (BPSK,)
+        if not isinstance(slots, GaussianSlots):
+            return (BPSK,)
+        shaped = self._choices is AUTO and (self.list_size or SHAPING_LIST) >= SHAPING_LIST
+        return self._choices + SHAPED * bool(shaped and (slots.uses >= _SHAPED_USES).any())
 
     def _models(self, slots: Slots) -> Iterator[tuple[Reach, Ints]]:
         """For each constellation, each user's model, [F, G], and the bits in a word, [F, 1]."""
         for pam in self._pams(slots):
             samples = pam.axes * slots.uses
             sizes = np.broadcast_to(self.list_size or default_list_size(samples), samples.shape)
-            yield reach_on(slots, pam, sizes), pam.levels * samples[:, None]
+            most = pam.levels * samples - pam.shaping_bits(samples)
+            yield (
+                reach_on(slots, pam, sizes),
+                (most * (slots.uses >= _SHAPED_USES * bool(pam.shaping)))[:, None],
+            )

@@ -1,4 +1,9 @@
-"""The paper's scheme on polar codes: one codeword of the XOR payload, whose known bits are frozen bits."""
+"""The paper's scheme on polar codes: one codeword of the XOR payload, whose known bits are frozen bits.
+
+Each message gets its own CRC, and the payload is the XOR of these, padded with zeros. The real and imaginary
+parts of the symbols are the *samples* of `encoder.py`. `family.py` gives each payload bit its place. A
+scrambler makes all points equally likely, and `shaping.py` may then favour the small ones.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -63,6 +68,7 @@ class PolarCodebooks:
         symbols = np.empty(first[-1], np.complex64 if gaussian else np.uint8)
         for group in self.groups:
             words: Any = group.labels(np.arange(len(group.frames)), messages, self.frames.keys)
+            group.family.shaper.shape(words)
             if gaussian:
                 words = group.family.points.take(words)
                 words = words.view(np.complex64) if group.family.pam.axes == 2 else words
@@ -91,13 +97,18 @@ class PolarCodebooks:
                 continue
             frames, columns = group.frames[rows], columns[rows]
             heard = _words_of(output, group.uses)[first[frames]]
+            samples, gains = _matched_filter(
+                own, frames, heard, family.pam.axes, group.trusted[rows, columns]
+            )
             words = Received(
-                *_matched_filter(own, frames, heard, family.pam.axes, group.trusted[rows, columns]),
+                samples=samples,
+                gains=gains + family.decay,
                 points=family.points,
                 offsets=group.labels(rows, known, self.frames.keys),
                 places=group.places[rows],
                 bits=group.bits[rows, columns],
                 widths=group.widths[rows, columns],
+                shaping=family.shaper.places,
             )
             decoded = list_decode(family.shape, words, list_sizes(family.list_size), exact=True)
             bits[frames, : decoded.bits.shape[1]] = decoded.bits

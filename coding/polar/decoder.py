@@ -31,7 +31,7 @@ class Received(NamedTuple):
     """What a receiver has of F words of one shape.
 
     Sample i of frame f is `gains[f]` × `points[label ^ offsets[f, i]]`, plus noise whose variance is half of
-    the gain.
+    the gain. A prior e^(−c × point²) is the same as a gain that is higher by c.
     """
 
     samples: Reals  # [F, n] outputs of the matched filter
@@ -41,17 +41,20 @@ class Received(NamedTuple):
     places: Places  # [F, M] of the message and its CRC; one row may serve all frames
     bits: Ints  # [F] of the message
     widths: Ints  # [F] of its CRC
+    shaping: Places = np.zeros(0, np.int32)  # [S] further unknown places, which hold no message
 
 
 @inline
-def _set_code(work: Work, places: Places, length: int) -> int:
-    """Mark the first `length` places as unknown. Returns a place before which whole words are frozen."""
+def _set_code(work: Work, places: Places, length: int, more: Places) -> int:
+    """Mark the first `length` places and `more` as unknown. Returns a place before which all are frozen."""
     v.keep_loops_rolled()
     unknown, before, first = work.unknown, 0, 0
     for word in range(len(unknown)):
         unknown[word] = 0
     for i in range(length):
         unknown[np.uint64(places[i] >> 4)] |= 1 << (places[i] & 15)
+    for place in more:
+        unknown[np.uint64(place >> 4)] |= 1 << (place & 15)
     for word in range(len(unknown)):
         mask, first = unknown[word], first if before else 16 * word
         unknown[word], before = mask | before << 16, before + v.bit_count(np.uint64(mask))
@@ -141,7 +144,7 @@ def _decode_frames(
 ) -> None:
     for frame in range(len(messages)):
         places, bits, width = words.places[frame % len(words.places)], words.bits[frame], words.widths[frame]
-        first, found, dropped = _set_code(work, places, bits + width), NO_SCORE, NO_SCORE
+        first, found, dropped = _set_code(work, places, bits + width, words.shaping), NO_SCORE, NO_SCORE
         samples, gain, offsets = words.samples[frame], words.gains[frame], words.offsets[frame]
         fill_tables(work, shape, first >> shape.stages, samples, gain, words.points, offsets)
         for turn in range(len(sizes)):
@@ -180,7 +183,7 @@ def cancel_successively(
     """Decode frames of one binary code without a list, 32 at a time, and say which meet the CRC."""
     memory, top, bits = work.memory, LLRS + (LANES << shape.stages), messages.shape[1]
     zero, one = np.int64(0), np.int64(1)  # for a literal, numba would compile the steps again
-    first = _set_code(work, places, bits + width)
+    first = _set_code(work, places, bits + width, places[:0])
     for position in range(1 << shape.stages):  # punctured ones stay so
         v.store(memory, top + LANES * position, v.splat(0, np.int16, LANES))
     for start in range(0, len(llrs), LANES):

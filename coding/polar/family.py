@@ -9,6 +9,7 @@ from _cachelink.jit import kernel
 from coding.polar.design import best_first, tilt_for
 from coding.polar.encoder import Places, shape_of
 from coding.polar.pam import GRID_DB, Pam, information, mean_llrs
+from coding.polar.shaping import Shaper
 
 _STEP_DB = 0.25  # between the SNRs at which codes are designed
 _KEPT_PLACES = 1 << 21  # in the designs that a family remembers
@@ -23,12 +24,16 @@ class Family:
 
     def __init__(self, pam: Pam, samples: int, list_size: int, precoded: bool = True) -> None:
         self.pam, self.list_size = pam, list_size
-        self.shape, self.capacity = shape_of(samples, pam.levels, precoded), samples * pam.levels
-        self.points = np.resize(pam.points.astype(np.float32), 32)  # by label, repeated to fill a row
+        self.shape = shape_of(samples, pam.levels, precoded)
+        self.shaper = Shaper(pam, self.shape)
+        self.capacity = samples * pam.levels - len(self.shaper.places)
+        self.points = np.resize((pam.points / self.shaper.energy**0.5).astype(np.float32), 32)  # by label
+        self.decay = np.float32(pam.decay * self.shaper.energy)  # of these points' prior
         self._tilt = tilt_for(samples, list_size)
         known = information(pam, 10 ** (GRID_DB / 10))
         deviation = np.sqrt(samples * known.variance)
         carried = samples * known.levels.sum(axis=1) - 2.33 * deviation + np.log2(1 + deviation) + 1
+        carried -= len(self.shaper.places)
         self._carried = np.maximum.accumulate(np.minimum(carried, self.capacity))  # at an error rate of 1%
         self.order = lru_cache(max(_KEPT_PLACES // self.capacity, 1))(self._order)
 
@@ -61,7 +66,8 @@ class Family:
         return places
 
     def _order(self, decibels: float) -> Places:
-        return best_first(self.shape, mean_llrs(self.pam, decibels), self._tilt)
+        order = best_first(self.shape, mean_llrs(self.pam, decibels), self._tilt)
+        return order[~np.isin(order, self.shaper.places, kind="table")] if self.pam.shaping else order
 
 
 family = lru_cache(maxsize=12)(Family)

@@ -12,6 +12,7 @@ from phy.constellation import usual_name
 
 MAX_LIST_SIZE = 8192  # the decoder counts a fork's candidates in int16
 MAX_CRC_BITS = 32
+SHAPING_LIST = 32  # of the transmitter; a receiver with a shorter one could not follow its choice
 MAX_MEMORY = 420e6  # bytes of one decoder
 _NAMED = {str(pam): pam for pam in (BPSK, *(Pam(levels + 1) for levels in range(MAX_LEVELS)))}
 

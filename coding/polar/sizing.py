@@ -73,4 +73,5 @@ def reach_on(slots: Slots, pam: Pam, list_sizes: Ints) -> Reach:
 
 @lru_cache(maxsize=256)
 def _on_grid(pam: Pam, samples: int, list_size: int) -> Reach:
-    return reach(information(pam, 10 ** (_GRID_DB / 10)), samples, list_size)
+    model = reach(information(pam, 10 ** (_GRID_DB / 10)), samples, list_size)
+    return model._replace(centre=model.centre - pam.shaping_bits(samples))

@@ -107,6 +107,24 @@ def test_symbols_have_unit_energy_also_for_zero_messages():
     assert "polar code of 1 × 200 bits on qpsk" in books.describe(0)
 
 
+def test_a_shaped_word_has_unit_energy_and_needs_less_snr():
+    frames = frames_of(256, [100.0, 5.8], [640, 640], 600)
+    zeros = np.zeros((600, 2, 640), np.uint8)
+    books = PolarCode(list_size=32).codebooks(frames)
+    energies = np.abs(books.encode(Messages(zeros, zeros[:, 0]))) ** 2
+    assert "shaped qam64" in books.describe(0) and energies.mean() == pytest.approx(1, abs=0.007)
+    spaced = PolarCode(list_size=32, constellation=AUTO[2])
+    assert 2 * wrong(PolarCode(list_size=32), frames, 1).sum() < wrong(spaced, frames, 1).sum()
+    assert not wrong(PolarCode(list_size=32), frames, 0).any()
+
+
+def test_only_long_words_with_a_list_are_shaped():
+    frames = frames_of(np.array([255, 256]), [10.0], [[700], [700]])
+    for list_size, shaped in ((None, [False, True]), (8, [False, False])):
+        books = PolarCode(list_size=list_size).codebooks(frames)
+        assert ["shaped" in books.describe(frame) for frame in (0, 1)] == shaped
+
+
 def test_the_levels_add_up_to_the_information_of_the_constellation():
     assert 2 * information(QPSK, np.array(1.0)).levels.sum() == pytest.approx(0.9719, abs=1e-4)
     noise = np.random.default_rng(1).standard_normal((20000, 1, 1)) * 0.5**0.5
@@ -165,6 +183,7 @@ def test_bad_arrays_are_named():
         "delivery.scheme=blockwise code.constellation=qam16",
         "delivery.scheduling=non-opportunistic network.users=4 network.t=1 channel.block_length=200",
         "delivery.blocks=20",
+        "channel.block_length=300 channel.pilots=20",
         "channel.pilots=8 channel.csit_error=0.02",
         "channel.model=erasure",
         "channel.model=binary-symmetric",

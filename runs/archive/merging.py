@@ -13,10 +13,10 @@ from runs.archive.contents import Contents
 from runs.archive.grid import combine
 from runs.archive.layout import opened, read_contents
 from runs.archive.trace import Rows, read_trace
-from runs.archive.writer import Writer
+from runs.archive.writer import CountStore
 
 
-def merge_into(store: Writer, paths: list[Path], output: str | Path | None) -> None:
+def merge_into(store: CountStore, paths: list[Path], output: str | Path | None) -> None:
     """Let the store of `output` hold the archives' experiments, and the longest copy of each stream."""
     merged = Contents()
     for path in paths:

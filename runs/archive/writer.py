@@ -33,7 +33,7 @@ _OTHER_SUFFIXES = (".csv", ".toml", ".png", ".pdf", ".svg", ".eps")
 _WAIT, _LAST_WAIT = 1.0, 30.0  # seconds for which a save waits for readers, on Windows
 
 
-class Writer:
+class CountStore:
     """Contents that stay in memory. `Writer` keeps them in a file as well."""
 
     def __init__(self) -> None:
@@ -59,7 +59,7 @@ class Writer:
         return self._trace
 
 
-class Writer(Writer):
+class Writer(CountStore):
     """The only writer of an archive; `open_store` makes sure of that.
 
     A stored trace stays where it is until rows are added. Then all of it moves to the side file.
@@ -200,10 +200,10 @@ class Writer(Writer):
 
 
 @contextmanager
-def open_store(output: str | Path | None) -> Iterator[Writer]:
+def open_store(output: str | Path | None) -> Iterator[CountStore]:
     """The archive at `output`, new or not, locked against other writers; or memory, without `output`."""
     if output is None:
-        yield Writer()
+        yield CountStore()
         return
     with ExitStack() as held:
         try:

@@ -16,7 +16,7 @@ from typing import Any, Protocol
 from _cachelink.errors import InputError
 from runs.analysis.results import Results
 from runs.archive.sweep import Sweep
-from runs.archive.writer import Writer, open_store
+from runs.archive.writer import CountStore, open_store
 from runs.campaign.job import Job
 from runs.campaign.messages import unpack
 from runs.campaign.pool import Pool
@@ -43,7 +43,7 @@ class Campaign(Protocol):
         """What the archive records of it."""
         ...
 
-    def jobs(self, store: Writer) -> list[Job]:
+    def jobs(self, store: CountStore) -> list[Job]:
         """Its jobs, which go on from the counts in the store."""
         ...
 
@@ -97,7 +97,7 @@ def run_on(
 class Coordinator:
     """Runs one campaign's tasks on a pool."""
 
-    def __init__(self, pool: Pool, store: Writer, watcher: Watcher) -> None:
+    def __init__(self, pool: Pool, store: CountStore, watcher: Watcher) -> None:
         self._pool, self._store, self._watcher = pool, store, watcher
         self._flying: dict[Future[bytes], Job] = {}
         self._landed: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()

@@ -16,7 +16,7 @@ from phy.constellation import Constellation
 from runs.archive.sources import source_digest
 from runs.archive.stream import FAILURES, Stream
 from runs.archive.sweep import StoredCell, Sweep, package_versions
-from runs.archive.writer import Writer
+from runs.archive.writer import CountStore
 from runs.campaign.job import Counts, Job, Task
 from runs.counts.facts import LinkFacts
 from runs.counts.tally import Tally
@@ -122,7 +122,7 @@ class CurveCampaign:
             cells=[StoredCell(point.key, settings) for point, settings in self.cells],
         )
 
-    def jobs(self, store: Writer) -> list[Job]:
+    def jobs(self, store: CountStore) -> list[Job]:
         return [CurveJob(point, self, store) for point, _ in self.cells]
 
 
@@ -132,7 +132,7 @@ class CurveJob(Job):
     kind = "curve"
     grain = 64  # the encoder takes so many frames at once
 
-    def __init__(self, point: CurvePoint, curve: CurveCampaign, store: Writer) -> None:
+    def __init__(self, point: CurvePoint, curve: CurveCampaign, store: CountStore) -> None:
         self._curve, self._task, self.check = curve, partial(_frames, point, curve.seed), point.caveats
         super().__init__(point.key, 1, curve.seed, point.versions(), store)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from runs.archive.stream import Stream, StreamKey
-from runs.archive.writer import Writer
+from runs.archive.writer import CountStore
 from runs.settings.fingerprint import fingerprint
 
 _LONGEST_TASK = 2.0  # seconds, since a crash loses what is under way
@@ -40,7 +40,9 @@ class Job(ABC):
     own = False
     """Whether the point has parts that a user wrote."""
 
-    def __init__(self, point: str, users: int, seed: int, versions: dict[str, str], store: Writer) -> None:
+    def __init__(
+        self, point: str, users: int, seed: int, versions: dict[str, str], store: CountStore
+    ) -> None:
         self.point, self.seed, self.versions = point, seed, versions
         self._users, self._store = users, store
         self.tasks = 0  # handed out so far
@@ -106,7 +108,7 @@ class Job(ABC):
         return 1.0 if self.reason else self.stream.batches / (self._expected or 1)
 
     def update(self, stream: Stream | None = None, **changes: Any) -> None:
-        """Writer another `stream`, or change some fields of the present one."""
+        """Store another `stream`, or change some fields of the present one."""
         self.stream = replace(stream or self.stream, **changes)
         self._store.contents.streams[self.stream.key] = self.stream
 

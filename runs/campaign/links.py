@@ -15,7 +15,7 @@ from runs.archive.grid import label
 from runs.archive.stream import Stream
 from runs.archive.sweep import Sweep
 from runs.archive.trace import labelled
-from runs.archive.writer import Writer
+from runs.archive.writer import CountStore
 from runs.campaign.job import Counts, Job
 from runs.campaign.messages import report
 from runs.campaign.stopping import Rules, drop_notice, harder_neighbours, trial_limit
@@ -48,7 +48,7 @@ class LinkCampaign:
     def sweep(self) -> Sweep:
         return Sweep.of(self._experiment)
 
-    def jobs(self, store: Writer) -> list[Job]:
+    def jobs(self, store: CountStore) -> list[Job]:
         # Tuning does not depend on the seed, so any stream of the same point and code lends it.
         streams = store.contents.streams.items()
         tunings = {(k.point, k.fingerprint): s.tuning for k, s in streams if s.tuning and not k.drop}
@@ -66,7 +66,7 @@ class LinkJob(Job):
         self,
         cell: Cell,
         experiment: Experiment,
-        store: Writer,
+        store: CountStore,
         tunings: Mapping[tuple[str, str], Tuning],
         drop: int = 0,
     ) -> None:

@@ -5,7 +5,7 @@ import pytest
 from nbclient import NotebookClient
 
 import runs
-from runs.archive.writer import Writer
+from runs.archive.writer import CountStore
 from runs.campaign import progress
 from runs.campaign.links import LinkCampaign
 from runs.campaign.pool import LocalPool
@@ -22,7 +22,7 @@ def test_a_run_names_its_rate_rule(run_here, tiny, capsys):
 def test_tuning_and_compiling_are_told(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_REFRESH_SECONDS", -1)
     monkeypatch.setattr(progress, "_LOG_SECONDS", -1)
-    jobs = LinkCampaign(load_experiment({"rate": {"target_bler": 0.1}})).jobs(Writer())
+    jobs = LinkCampaign(load_experiment({"rate": {"target_bler": 0.1}})).jobs(CountStore())
     jobs[0].next_task(1, 1.0)
     with progress.Bar("name", jobs) as bar:
         bar.refresh(compiling=True)
@@ -41,7 +41,9 @@ def test_a_local_worker_tells_how_far_its_tuning_is():
             super()._hear(process, news)
             told.extend(self.tuned)
 
-    (job,) = LinkCampaign(load_experiment({"code.family": "random", "rate.target_bler": 0.1})).jobs(Writer())
+    (job,) = LinkCampaign(load_experiment({"code.family": "random", "rate.target_bler": 0.1})).jobs(
+        CountStore()
+    )
     with closing(Listening(1)) as pool:
         pool.submit(job.next_task(1, 1.0)).result()
     assert told == sorted(told)

@@ -1,4 +1,4 @@
-from runs.archive.writer import Writer
+from runs.archive.writer import CountStore
 from runs.campaign.links import LinkCampaign
 from runs.campaign.schedule import Schedule
 from runs.experiment.experiment import load_experiment
@@ -8,7 +8,7 @@ def test_only_an_idle_worker_compiles_what_another_is_compiling():
     experiment = load_experiment(
         {"code": {"family": ["ldpc", "random"]}, "channel": {"block_length": [8, 16]}}
     )
-    schedule = Schedule(LinkCampaign(experiment).jobs(Writer()), {})
+    schedule = Schedule(LinkCampaign(experiment).jobs(CountStore()), {})
 
     def take(idle):
         task = (job := schedule.next_job(8, idle)) and job.next_task(4, 1.0)

@@ -16,6 +16,7 @@ Singles = NDArray[np.float32]
 JITTER = 0.08
 _RUN = 256  # blocks that are weighed side by side
 _NEVER = np.float32(-1e30)
+_USERS = 1 << 20  # the users' shakes are numbered from here on, and the groups' from 0
 
 
 @kernel
@@ -47,7 +48,7 @@ def heaviest(
             for weakest in range(choices):
                 user = users[c, weakest // users.shape[2], weakest % users.shape[2]]
                 if equal and user >= 0:
-                    _weights_above(sizes, start, n, users[c], weights[c], weakest, part, total)
+                    _weights_above(sizes, start, n, users[c], weights[c], own_lots, weakest, part, total)
                 for j in range(powers if user >= 0 else 0):
                     if not equal:
                         _weighted_sum(sizes, j, start, n, users[c], weights[c], part, total)
@@ -61,7 +62,17 @@ def heaviest(
             groups[at], levels[at], scores[at] = rest // np.uint32(choices), won % np.uint32(powers), best[b]
             least = np.int64(rest % np.uint32(choices)) if equal else -1
             _fill_columns(
-                sizes, at, groups[at], levels[at], users, weights, least, best[b] > 0, members, served
+                sizes,
+                at,
+                groups[at],
+                levels[at],
+                users,
+                weights,
+                lots[at],
+                least,
+                best[b] > 0,
+                members,
+                served,
             )
     return groups, members, levels, scores, served
 
@@ -74,6 +85,7 @@ def _fill_columns(
     j: int,
     users: Ints,
     weights: Singles,
+    lot: np.uint32,
     weakest: int,
     sent: bool,
     members: Ints,
@@ -90,7 +102,8 @@ def _fill_columns(
             if weakest < 0:
                 value = weights[c, g, a] * sizes[user, j, at]
             else:
-                value = weights[c, g, a] if sizes[user, 0, at] >= sizes[least, 0, at] else _NEVER
+                above = sizes[user, 0, at] >= sizes[least, 0, at]
+                value = weights[c, g, a] * _shake(lot, _USERS + user) if above else _NEVER
             if user >= 0 and value > top and (g != column or user == least):
                 top, member = value, a
         members[at, g], user = member, users[c, g, member]
@@ -134,11 +147,15 @@ def _weights_above(
     n: int,
     users: Ints,
     weights: Singles,
+    lots: NDArray[np.uint32],
     weakest: int,
     part: Singles,
     total: Singles,
 ) -> None:
-    """The group's weight if one user is its `weakest`: each other column takes the heaviest one above it."""
+    """The group's weight if one user is its `weakest`: each other column takes the heaviest one above it.
+
+    Only the weights tell a column's users apart, so they shake. Else one user would win every tie.
+    """
     column, place = divmod(weakest, users.shape[1])
     least = sizes[users[column, place], 0, start:]
     for b in range(n):
@@ -149,9 +166,10 @@ def _weights_above(
                 part[b] = _NEVER
             for a in range(users.shape[1]):
                 if users[g, a] >= 0:
-                    own, weight = sizes[users[g, a], 0, start:], weights[g, a]
+                    own, weight, number = sizes[users[g, a], 0, start:], weights[g, a], _USERS + users[g, a]
                     for b in range(n):
-                        part[b] = max(part[b], weight if own[b] >= least[b] else _NEVER)
+                        shaken = weight * _shake(lots[b], number) if users.shape[1] > 1 else weight
+                        part[b] = max(part[b], shaken if own[b] >= least[b] else _NEVER)
             for b in range(n):
                 total[b] += part[b]
 

@@ -243,7 +243,9 @@ class _Problem:
         offered = self._fair.offered(self._quality, self._survey.ties, evenly=True)
         steps = np.geomspace(0.2, 0.03, _STEPS // 3)
         logs = np.zeros(classes + 1)
-        for done in range(self._fair.corrections):
+        # Under water-filling the real sizes depend on the weights. A drop has no time for a second look.
+        again = self._fair.waterfilling and self._fair.most_blocks == SURVEY_DRAWS
+        for done in range(max(self._fair.corrections, 1 + again)):
             logs, _ = self._descend(logs, self._batches(offered[0], few), steps / (1 + done))
             if self._fair.awaits_tuning and self._transmitter.back_offs is None:
                 return replace(self._scheduler(logs), most_blocks=_DEALT)

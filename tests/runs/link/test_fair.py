@@ -46,6 +46,15 @@ def test_on_static_gains_it_solves_the_linear_programme(link, caches):
     assert built.phases[0].planned_rate == pytest.approx(0.99 * caches * best, rel=0.015)
 
 
+@pytest.mark.parametrize(
+    ("keys", "rate"),
+    [("delivery.scheme=blockwise", 0.964), ("channel.power_control=waterfilling", 1.338)],
+)
+def test_five_unequal_users_of_three_caches_meet_the_dual_problem(link, keys, rate):
+    network = "network.caches=3 network.t=1 channel.mean_gains=3,1,0.3,0.1,2 channel.snr_db=10"
+    assert link(FAIR, network, keys).phases[0].planned_rate == pytest.approx(0.99 * rate, rel=0.025)
+
+
 def test_water_filling_follows_the_weights_and_spends_the_power(row):
     keys = (
         LONG,

@@ -57,7 +57,7 @@ class Grouping(AnyPlacement):
 
     @abstractmethod
     def strongest(self, quality: Floats, ties: Floats) -> Groups:
-        """In each block, the group whose weakest user is strongest, from [B, K] each. Low `ties` win."""
+        """In each block, the group whose weakest user is strongest, from [B, K] each. `ties` are lots."""
 
     @abstractmethod
     def choices(self) -> tuple[Ints, Ints]:
@@ -182,12 +182,16 @@ class ArrayGrouping(ArrayPlacement, Grouping):
 
     def strongest(self, quality: Floats, ties: Floats) -> Groups:
         listed, chosen = self.listed(), np.empty(len(quality), np.int64)
-        # A user weighs more than all stronger ones together. Groups of the same users draw lots.
-        weakness = 2.0 ** (np.argsort(np.lexsort((ties, -quality))) - self.users // 2)
-        lots = np.modf(np.sqrt(2 + listed.numbers) * 1e3 * np.pi)[0] * 1e6
+        lots = ties[:, -1] * 2.0**20 % 1  # whatever else the ties decide
         for some in np.array_split(np.arange(len(quality)), len(quality) * listed.users.size // _SCORES + 1):
-            scores = (weakness[some][:, listed.users] * (listed.subfiles != IDLE)).sum(axis=2)
-            chosen[some] = (scores * (1 + 1e-9 * (ties[some, :1] * lots % 1))).argmin(axis=1)
+            own = quality[some][:, listed.users]
+            own = np.sort(np.where(listed.subfiles == IDLE, own.max(axis=2, keepdims=True), own))
+            # The weakest users decide, then the next weakest. Groups that still tie are equally likely.
+            best = np.ones(own.shape[:2], bool)
+            for column in np.moveaxis(own, 2, 0):
+                best &= column == np.where(best, column, -np.inf).max(axis=1, keepdims=True)
+            places = best.cumsum(axis=1)
+            chosen[some] = (places > lots[some, None] * places[:, -1:]).argmax(axis=1)
         return listed.take(chosen)
 
     def choices(self) -> tuple[Ints, Ints]:

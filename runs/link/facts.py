@@ -35,7 +35,7 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
     found += dict.fromkeys(text for phase in phases for text in phase.transmitter.scheduler.caveats)
     if point.delivery.scheduling in ("opportunistic", "threshold") and any(map(_starves, phases)):
         found.append(
-            f"{point.delivery.scheduling} scheduling starves some queues of these unequal users, and "
+            f"{point.delivery.scheduling} scheduling starves some queues, and "
             "delivery.scheduling = fair would carry more"
         )
     if (rule := point.part("rate").name) not in ("target_bler", "file_rate"):

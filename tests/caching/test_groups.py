@@ -55,6 +55,22 @@ def test_no_group_has_a_stronger_weakest_user_than_the_strongest(placement, seed
     )
 
 
+@pytest.mark.parametrize("array", [SIX, UNEVEN])
+def test_on_equal_channels_all_groups_of_an_array_are_served_alike(array):
+    placement = ArrayGrouping(array)
+    ties = np.random.default_rng(1).random((4000, placement.users))
+    served = np.bincount(placement.strongest(np.ones_like(ties), ties).numbers, minlength=placement.groups)
+    assert served == pytest.approx(4000 / placement.groups, rel=0.1)
+
+
+def test_users_of_one_cache_with_equal_weights_share_the_blocks_of_a_weaker_partner():
+    users, _ = SetGrouping(3, 1, 2).choices()
+    sizes = np.tile(np.array([3, 1, 2], np.float32)[:, None, None], 2000)
+    lots = np.random.default_rng(1).integers(2**32, size=2000, dtype=np.uint32)
+    served = heaviest(sizes, np.zeros(1, np.float32), users, np.ones(users.shape, np.float32), lots, True)[-1]
+    assert served[users >= 0] == pytest.approx([1000, 1000, 2000], rel=0.1)
+
+
 @given(PLACEMENTS, st.integers(0, 99))
 def test_queues_of_one_kind_are_as_many_as_the_placement_says(placement, seed):
     kinds = placement.user_kinds(np.random.default_rng(seed).integers(2, size=placement.users))

@@ -164,14 +164,10 @@ class Drawing:
     def _name_ends(self, ax: Axes, quantity: Quantity) -> None:
         """At both ends of the longest curve, the key that it follows along a measured column."""
         curve = max(self.curves, key=lambda curve: np.ptp(np.array(curve.x, float)))
-        first, last, value = (
-            curve.records[0].settings,
-            curve.records[-1].settings,
-            quantity.values(curve.records)[0],
-        )
-        for key in [key for key in first if key in curve.records[0].columns and first[key] != last.get(key)][
-            :1
-        ]:
+        first, last = curve.records[0], curve.records[-1]
+        swept = [key for key in first.columns if first.settings.get(key) != last.settings.get(key)]
+        value = quantity.values(curve.records)[0]
+        for key in swept[:1]:
             for end, side, offset in ((0, "left", (5, -8)), (-1, "right", (-3, 5))):
                 name = typeset(describe([(key, curve.records[end].settings.get(key))]))
                 ax.annotate(name, (curve.x[end], value[end]), offset, textcoords="offset points", ha=side)

@@ -3,16 +3,16 @@
 Such a hybrid transmitter needs one radio chain for each stream, and not for each antenna.
 
 It prints:
-    zero-forcing: rate 2.7
-    hybrid: rate 2.2
+    zero-forcing: rate 2.4
+    hybrid: rate 1.8
 """
 
 import numpy as np
 
-import runs
+import cachelink
 
 
-@runs.register("precoder", "hybrid")
+@cachelink.register("precoder", "hybrid")
 def hybrid(channels, phase_bits=2):  # the key delivery.phase_bits
     """From the known channels, [users, antennas], to a beam for each user, [antennas, users]."""
     step = 2 * np.pi / 2**phase_bits
@@ -29,5 +29,5 @@ if __name__ == "__main__":
         "rate": {"fraction": 0.7},
         "stop": {"max_blocks": 1000, "errors": 10_000},
     }
-    for row in runs.run(experiment, output="own_precoder.h5", workers=1, progress=False).rows:
+    for row in cachelink.run(experiment, output="own_precoder.h5", workers=1, progress=False).rows:
         print(f"{row['delivery.precoder']}: rate {row['rate']:.1f}")

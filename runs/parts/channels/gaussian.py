@@ -108,6 +108,12 @@ def _check_beams(point: "Point") -> None:
         raise InputError(
             f"delivery.scheduling = threshold needs delivery.threshold, on the norm, with {named}"
         )
+    groups = max(tier.placement.groups for tier in point.tiers)
+    if delivery.scheduling == "non-opportunistic" and 0 < (channel.pilots or 0) < groups:
+        raise InputError(
+            f"channel.pilots = {channel.pilots} is too few for delivery.scheduling = non-opportunistic with "
+            f"{named}: each of a block's {groups:,} groups has a beam of its own, and they share the pilots"
+        )
     width = max(channel.antennas or 1, delivery.streams or 1)
     if point.blocks_per_trial * point.network.users * width > limits.TRIAL_SLOTS:
         raise InputError(

@@ -337,3 +337,10 @@ def test_a_faulty_precoder_is_named(precoder, message):
 def test_what_is_left_out_is_refused_by_name(keys, message):
     with pytest.raises(InputError, match=message):
         Link(point(VECTOR, keys))
+
+
+def test_each_beam_of_a_shared_block_needs_a_pilot():
+    keys = "channel.antennas=2 network.t=1 delivery.scheduling=non-opportunistic channel.pilots="
+    assert point(keys + "3")
+    with pytest.raises(InputError, match="each of a block's 3 groups has a beam"):
+        point(keys + "2")

@@ -196,7 +196,8 @@ def cancel_successively(
             row = top + LANES * shape.sent[i]
             for lane in range(LANES):
                 memory[np.uint64(row + lane)] = buffer[np.uint64(lane * llrs.shape[1] + i)]
-        decode_level(work, shape, zero, first, Limits(one, one, zero), begin(work, shape.stages, first))
+        alone = Limits(one, one, zero)  # type: ignore[arg-type]
+        decode_level(work, shape, zero, first, alone, begin(work, shape.stages, first))
         _undo_transforms(work, shape, zero)
         for lane in range(frames):
             solved[start + lane] = _read(work, shape, lane, places, bits + width, width)

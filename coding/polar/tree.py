@@ -62,6 +62,7 @@ class Work(NamedTuple):
     """The rule and the memory of one decoder."""
 
     exact: bool  # sum-product, which needs LLRs of the true scale; or else min-sum
+    scored: bool  # whether scores are needed; under min-sum they only tell when the list must grow
     memory: NDArray[np.int16]  # the rows; after the LLRs come the code bits of every level
     span: int
     candidates: NDArray[np.int16]  # [2 L] the metrics at a fork
@@ -83,7 +84,8 @@ def allocate(shape: Shape, size: int, exact: bool) -> Work:
     rows = rows[-rows.ctypes.data % 64 // 2 :]  # from the start of a cache line
     rows[tables:] = 0  # which stays the LLR of punctured positions
     code = np.empty(words + 1, np.int64), np.empty(16 * words, np.uint8), np.empty(16 * words, np.uint8)
-    return Work(exact, rows[:lists], span, rows[lists:chosen], rows[chosen:tables], rows[tables:], *code)
+    parts = rows[:lists], span, rows[lists:chosen], rows[chosen:tables], rows[tables:]
+    return Work(exact, exact or size > LANES, *parts, *code)
 
 
 @inline
@@ -214,7 +216,7 @@ def _decide(
             _follow(memory, at + bank + STATE, at + bits, at + llrs, stage, shape.precoded)
         if size > 1:
             metric, cost = v.load(memory, at + bank + METRIC, LANES), v.splat(0, np.int16, LANES)
-            for i in range(1 << stage):
+            for i in range(work.scored << stage):
                 cost += surprise(v.load(memory, at + llrs + LANES * i, LANES))
             if frozen:
                 metric = v.add_saturated(metric, _penalty(memory, at + bits, at + llrs, stage))
@@ -222,7 +224,7 @@ def _decide(
             least = v.minimum(least, cost)
         if stage < 4:
             _record(memory, at + bank + WORD, at + bits, place, stage)
-    return v.reduce_min(least) if size > 1 and not work.exact else 0
+    return v.reduce_min(least) if work.scored and not work.exact else 0
 
 
 @inline

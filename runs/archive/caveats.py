@@ -39,7 +39,7 @@ def _target(counted: "Counted", row: dict[str, Any], user: int) -> Iterator[str]
             yield f"the target is missed for this user, by a factor of {bler / target:.1f}"
     elif bler > 1.5 * target and row["bler_low"] > target:
         yield f"the target is missed: the error rate is {bler / target:.1f} times rate.target_bler"
-    elif row["bler_high"] < 0.5 * target:
+    elif row["bler_high"] < 0.5 * target and "network.file_bits" not in settings:  # short subfiles err less
         yield "the error rate is below half of rate.target_bler (one more bit can raise it steeply)"
     if user < 0 and apart:
         for each in range(settings["network.users"]):

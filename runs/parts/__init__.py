@@ -1,4 +1,4 @@
-"""The registry of the link's parts. A built-in part is one file in a folder here, with a tuple `PARTS`.
+"""The registry of the link's parts. A built-in part is an entry of `PARTS` in a module here.
 
 `runs.parts.own` makes such parts of users' functions and classes.
 

@@ -1,27 +1,26 @@
 """Parts by kind and name."""
 
 import importlib
-import pkgutil
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from runs.settings.part import SELECTORS, Kind, Part
 
-_FOLDERS = ("placements", "channels", "schemes", "schedulers", "precoders", "codes", "rates")
+# Each has a tuple `PARTS`. Their order is that of the keys, and so of a sweep's axes.
+_MODULES = (
+    *("placements.array", "placements.sets", "channels.discrete", "channels.measured", "channels.models"),
+    *("schemes", "schedulers", "precoders", "codes.ldpc", "codes.polar", "codes.random", "rates"),
+)
 
 
 @cache
 def _parts() -> dict[Kind, dict[str, Part]]:
     parts: dict[Kind, dict[str, Part]] = {kind: {} for kind in SELECTORS}
-    for folder in _FOLDERS:
-        for module in pkgutil.iter_modules([str(Path(__file__).with_name(folder))]):
-            if module.name.isidentifier():  # not `._x.py` or `x copy.py`
-                home = f"runs.parts.{folder}.{module.name}"
-                for part in getattr(importlib.import_module(home), "PARTS", ()):
-                    parts[part.kind][part.name] = replace(part, home=home)
+    for home in (f"runs.parts.{name}" for name in _MODULES):
+        for part in importlib.import_module(home).PARTS:
+            parts[part.kind][part.name] = replace(part, home=home)
     return parts
 
 

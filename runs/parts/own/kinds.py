@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from _cachelink.errors import InputError
 from runs import parts
 from runs.parts import Key, Kind, Part, schema
-from runs.parts.channels import gaussian, rayleigh
+from runs.parts.channels import gaussian
 from runs.parts.codes import ldpc
 from runs.parts.own.part import Own
 from runs.parts.own.snapshot import Snapshot
@@ -48,7 +48,7 @@ def _channel(own: Own) -> Part:
         point.part("precoder").check(point)
         return gaussian.sampled(point, fading, sample, weakest)
 
-    version = f"1.{rayleigh.PARTS[0].version}"  # they share the power control and the pilots
+    version = f"1.{parts.named('channel')['rayleigh'].version}"  # they share the power control and the pilots
     keys, draws = (*_CHANNEL_KEYS, *_SHARED), "drop_rng" in own.asked
     return Part("channel", own.name, build, keys, fill, check, version, draws_drops=draws)
 

@@ -1,14 +1,17 @@
-"""The schedulers that visit every group in each block: time sharing, `fair` and the queue-aware one."""
+"""The built-in schedulers."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 from _cachelink.errors import InputError
+from runs.parts.channels.gaussian import LARGEST
 from runs.settings import limits
-from runs.settings.part import Part
+from runs.settings.part import Key, Part
+from runs.settings.values import real
 
 if TYPE_CHECKING:
     from caching.groups import Grouping
+    from caching.scheduling import Rule
     from runs.link.fair import Fair
     from runs.link.schedulers import Scheduler
     from runs.link.schemes import Scheme
@@ -93,8 +96,54 @@ def _queue_aware(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Sc
     return (QueueAware if placement.rounds == 1 else SharedQueueAware)(fair.rule, fair)
 
 
+def _opportunistic(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":
+    """The scheduler of a placement's groups."""
+    from caching.scheduling import Opportunistic
+
+    return _following(point, Opportunistic(placement, point.channel.block_length))
+
+
+def _following(point: "Point", rule: "Rule") -> "Scheduler":
+    """The scheduler that serves a rule's group, or in its manner the users of the point's streams."""
+    from runs.link.antennas.scheduling import StreamScheduler
+    from runs.link.schedulers import Scheduler
+
+    return StreamScheduler(rule, point.delivery.streams) if point.delivery.streams else Scheduler(rule)
+
+
+def _random(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":
+    from caching.scheduling import Random
+
+    return _following(point, Random(placement, point.channel.block_length))
+
+
+def _check_threshold(point: "Point") -> None:
+    if point.delivery.threshold is None:
+        from runs.theory.limits import check_default_threshold
+
+        check_default_threshold(point)
+
+
+def _threshold(point: "Point", placement: "Grouping", scheme: "Scheme") -> "Scheduler":
+    from caching.scheduling import Threshold
+    from runs.link.schedulers import Scheduler
+
+    channel, threshold = point.channel, point.delivery.threshold
+    if threshold is None:
+        from runs.theory.limits import default_threshold
+
+        threshold = default_threshold(point, placement, weakest=scheme.weakest)
+    return Scheduler(Threshold(placement, channel.block_length, threshold))
+
+
+_THRESHOLD_KEYS = (Key("delivery.threshold", Annotated[float, real(0, LARGEST)]),)
+
+
 PARTS = (
     Part("scheduler", "non-opportunistic", _time_sharing, check=_check_groups),
     Part("scheduler", "fair", _fair),
     Part("scheduler", "queue-aware", _queue_aware, check=_check_queue_aware),
+    Part("scheduler", "opportunistic", _opportunistic),
+    Part("scheduler", "random", _random),
+    Part("scheduler", "threshold", _threshold, _THRESHOLD_KEYS, check=_check_threshold),
 )

@@ -1,4 +1,4 @@
-"""The rate rules that ignore the state."""
+"""The built-in rate rules. A file rate is met at a target error rate, which a tuning finds."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +9,7 @@ from runs.settings.part import Key, Part
 from runs.settings.values import real, several, shown, whole
 
 if TYPE_CHECKING:
+    from runs.link.transmitter import Sizing
     from runs.settings.point import Point
 
 
@@ -35,6 +36,20 @@ def _not_adaptive(point: "Point") -> str | None:
 
 _SIZES = Annotated[tuple[Annotated[int, whole(0, 10**9)], ...], several(limits.USERS)]
 
+
+def _epsilon(point: "Point", sizing: "Sizing") -> rates.RateRule:
+    lacking = float(point.network.users * (1 - sizing.tier.cached))  # K − t in the paper
+    served = sizing.tier.placement.group_size * (point.delivery.streams or 1)
+    return rates.Backoff(point.rate.epsilon * lacking / served)
+
+
+def _at_target(point: "Point", sizing: "Sizing") -> rates.RateRule:
+    from runs.link.target.rules import Assured, Correlated
+
+    rule: rates.RateRule = rates.TargetBler(sizing.code, point.rate.target_bler)
+    return Assured(Correlated(rule, point.channel.correlation) if point.channel.correlation else rule)
+
+
 PARTS = (
     Part(
         "rate",
@@ -54,5 +69,33 @@ PARTS = (
         notice=_not_adaptive,
         caveat=_not_adaptive,
         summary="each message has that many bits for each channel use, in every state",
+    ),
+    Part(
+        "rate",
+        "epsilon",
+        _epsilon,
+        (Key("rate.epsilon", Annotated[float, real(0, 1e4)]),),
+        summary="each message stays ε (K − t)/(t + 1) bits per channel use below the mutual information",
+    ),
+    Part(
+        "rate",
+        "fraction",
+        lambda point, _: rates.Fraction(point.rate.fraction),
+        (Key("rate.fraction", Annotated[float, real(0, 10, above=True)]),),
+        summary="each message takes that share of the mutual information",
+    ),
+    Part(
+        "rate",
+        "target_bler",
+        _at_target,
+        (Key("rate.target_bler", Annotated[float, real(1e-15, 0.5)]),),
+        summary="each message is as long as the code carries at that error rate",
+    ),
+    Part(
+        "rate",
+        "file_rate",
+        _at_target,
+        (Key("rate.file_rate", Annotated[float, real(1e-6, 1e5)]),),
+        summary="sizes follow the state and the code, so that rate would have that value without errors",
     ),
 )

@@ -56,9 +56,9 @@ def _encoded(
 
     Receivers whose caches are one object in memory read it once. Its `read` refuses what it does not hold.
     """
-    blocks, columns = np.divmod(known.places, known.noise.shape[1])
-    if known.each == known.noise.shape[1]:
+    if known.each == known.noise.shape[1]:  # one content: there is nothing to subtract
         return
+    blocks, columns = np.divmod(known.places, known.noise.shape[1])
     copies = np.unique([id(cache) for cache in caches], return_inverse=True)[1][requests.users[:, 0]]
     contents, alike = columns // known.each, defaultdict(list)
     for copy in np.unique(copies):

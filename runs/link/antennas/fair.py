@@ -52,13 +52,10 @@ class FairStreams(Fair, StreamScheduler):
         )
         slots, kinds = channel.slots(sample, chance), transmitter.kinds[chance.users[:, 0]]
         assert isinstance(slots, GaussianSlots)
-        norms = channel.quality(sample)[chance.blocks, chance.users[:, 0]]
-        gains, norms = (
-            np.bincount(kinds, each, placement.users) for each in (abs(slots.fading[:, 0]) ** 2, norms)
-        )
-        shares = np.divide(
-            gains, norms, out=np.full(len(gains), gains.sum() / (norms.sum() or 1)), where=norms > 0
-        )
+        served = abs(slots.fading[:, 0]) ** 2, channel.quality(sample)[chance.blocks, chance.users[:, 0]]
+        gains, norms = (np.bincount(kinds, each, placement.users) for each in served)
+        shares = np.full(placement.users, gains.sum() / (norms.sum() or 1))  # for a kind that was not drawn
+        np.divide(gains, norms, out=shares, where=norms > 0)
         fading = np.sqrt(channel.quality(survey)[blocks, users] * shares[transmitter.kinds[users]])[:, None]
         uses, power = np.full(len(users), slots.uses[0]), np.full(len(users), slots.power[0])
         return Groups(users[:, None], 0 * users[:, None], users), gaussian_slots(

@@ -66,14 +66,14 @@ class StreamScheduler(Scheduler):
         return self.streams
 
     @property
-    def fade_depth(self) -> None:
+    def fade_depth(self) -> int | None:
         return None
 
     @property
     def survey_blocks(self) -> int:
         return min(super().survey_blocks, max(_SURVEY_STREAMS // self.streams, _FEWEST_BLOCKS))
 
-    def survey(self, transmitter: "Transmitter", draws: Draws) -> StreamSlots:
+    def survey(self, transmitter: "Transmitter", draws: Draws) -> Allocation:
         size, lots = self.rule.placement.group_size, scheduling.other_ties(draws.ties)
         if isinstance(self.rule, scheduling.Random):
             offered = self.strongest(lots, lots)

@@ -5,7 +5,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Literal, NamedTuple
 
 from _cachelink.arrayfiles import table
@@ -81,6 +81,12 @@ def ends(text: str) -> tuple[list[Line], list[Line]]:
         if (content := content + (not line.comment)) == SAMPLE:
             break
     return head, list(tail) or [line for line in head if not line.comment]
+
+
+def last_comments(text: str) -> list[str]:
+    """The comments below the last row."""
+    last = [] if table.is_literal(text) else list(lines(text[max(text.rfind("\n", 0, -(1 << 12)), 0) :]))
+    return [line.text for line in takewhile(lambda line: line.comment, reversed(last))]
 
 
 def split(line: str, separator: str) -> list[str]:

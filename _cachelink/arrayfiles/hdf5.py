@@ -1,6 +1,7 @@
 """HDF5 files, also MATLAB's -v7.3 and Octave's -hdf5. Links and data outside the file are never followed."""
 
 import io
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -32,7 +33,9 @@ def in_hdf5(data: bytes) -> Iterator[Stored]:
             yield _sparse(shown, item)
         elif _is_numeric(item):
             shape = item.shape[::-1] if transposed else item.shape
-            yield Stored(shown, shape, _bytes(item), partial(_values, item, transposed))
+            yield Stored(
+                shown, shape, _bytes(item), partial(_values, item, transposed), unit=_unit(item, data)
+            )
 
 
 def _is_numeric(item: Any) -> bool:
@@ -55,6 +58,16 @@ def _attribute(item: Any, name: str) -> Any:
     header = item.attrs.get_id(name)
     plain = header.dtype.kind in "Siuf" and header.shape in ((), (1,), (1, 1))
     return np.ravel(item.attrs[name])[0] if plain else None
+
+
+def _unit(item: Any, data: bytes) -> str:
+    """The attribute `unit` or `units`. Text of variable length is only looked for among the bytes."""
+    for name in (name for name in ("units", "unit", "Units", "Unit") if name in item.attrs):
+        if isinstance(text := _attribute(item, name), bytes):
+            return f"{name} = {text.decode(errors='replace')}"
+        if found := re.search(rb"(?<=[\x02-\x08]\0{7})(?:d[bB]m?|[dD]ecibels?)\0", data):  # after its length
+            return f"{name} = {found[0][:-1].decode()}"
+    return ""
 
 
 def _bytes(item: Any) -> int:

@@ -20,6 +20,7 @@ from _cachelink.arrayfiles.cells import (
     Line,
     Sort,
     ends,
+    last_comments,
     lines,
     read_cell,
     separator_of,
@@ -63,7 +64,7 @@ class Sheet:
 
     columns: list[SheetColumn]
     lines: Ints  # [rows] where each row stands in the text
-    remarks: str  # titles and comments above the rows
+    remarks: str  # titles and comments above the rows, and comments below them
     may_be_prose: bool  # only single spaces separate the names, so that they may be a title
     layout: "_Layout" = field(repr=False)
 
@@ -195,7 +196,7 @@ def _layout(text: str, several: bool) -> _Layout:
     for at, cell in enumerate(first[: len(names)]):
         if sort_of(cell) == "number" and (unit := re.search("dBm?$", cell, re.IGNORECASE)):
             names[at] = f"{names[at]} {unit[0]}".strip()
-    remarks = "\n".join(text for number, text in texts.items() if number not in header)
+    remarks = "\n".join([own for number, own in texts.items() if number not in header] + last_comments(text))
     prose = any(
         _SENTENCE.fullmatch(texts[n].strip()) for n in header if separator == SPACES or n not in dict(above)
     )

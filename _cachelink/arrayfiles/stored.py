@@ -25,6 +25,7 @@ class Stored:
     size: int  # bytes, once it is unpacked
     unpack: Callable[[], Any]
     entries: int | None = None  # those stored, if the array is sparse
+    unit: str = ""  # what an attribute says of it
 
     def read(self) -> Any:
         """A NumPy array, or a `scipy.sparse.coo_array` if `entries` is given."""

@@ -39,7 +39,7 @@ _ROLE_OF_VARIABLE = {
 _ROLE_OF_FILE = {
     "checks": re.compile(r"(.*[-_. ])?H(\.\w+)?|(?i:.*\.(hmat|pchk))"),
     "generator": re.compile(
-        r"(.*[-_. ])?(G|(?i:generator(_?matrix)?|genmat|gmat))(\.\w+)?|(?i:g\.\w+|.*\.(g|gen))"
+        r"(.*[-_. ])?(G|(?i:generator|(g|gen|generator)_?mat(rix)?))(\.\w+)?|(?i:(g|gen)\.\w+|.*\.(g|gen))"
     ),
 }
 _ASSIGNED = re.compile(r"^[^#%\n=]{0,80}?(\w+)[ \t]*(\[\w*\])*[ \t]*=\s*[\w.]*[\[{(]", re.MULTILINE)

@@ -52,6 +52,8 @@ def test_what_generates_no_code_is_refused(matrix, message):
         ("a.gmat", TEXT),
         ("a.GEN.gz", gzip.compress(TEXT)),
         ("codes/hamming_G.txt", TEXT),
+        ("Gmatrix.txt", TEXT),
+        ("gen.txt", TEXT),
         ("g.csv", TEXT),
         ("a.m", b"G = [" + TEXT.strip().replace(b"\n", b";\n") + b"];"),
         ("a.py", f"genmat = np.array({G.tolist()})".encode()),

@@ -199,6 +199,14 @@ TABLES = {
         {"columns": ("k", "gain")},
         TWO[:2],
     ),
+    "a formula": ("10*log10(g) / 10 / 20 / 10", {}, ONE),
+    "a title that says linear": (
+        "# linear gains at K = 6 dB (not in dB) / 10 100 / 100 10 / 10 100",
+        {},
+        TWO,
+    ),
+    "fractions name no users": ("t,rx / 0,0.5 / 1,1.5 / 2,2", {}, [[0.5], [1.5], [2]]),
+    "a loss with a gain's sign": ("pathloss_dB / -40 / -50", {"values": "db"}, [[1e-4], [1e-5]]),
     "the key overrules": ("Path loss (dB) / 10 / 100 / 10", {"values": "gains"}, ONE),
     "long": ("time,ue,h2 / 0,10,100 / 0,2,10 / 1,2,100 / 1,10,10 / 2,2,10 / 2,10,100", {}, TWO),
     "long by user": ("user,snr_dB / UE10,20 / UE10,10 / UE10,20 / UE2,10 / UE2,20 / UE2,10", {}, TWO),
@@ -231,6 +239,10 @@ def test_a_table_is_read_where_its_names_or_the_keys_settle_it(name):
         ("speed_kmh,snr_dB / 3,10", "'speed_kmh', 'snr_dB' name different .* channel.columns = \"snr_dB\""),
         ("t,RSRP (dBm),RSRQ (dB),SINR (dB) / 0,-90,-9,10", r'channel.columns = "SINR \(dB\)"'),
         ("time,dl_snr / 0,10 / 1,20", "'dl_snr' has no unit.*channel.file_values"),
+        *((f"{name} / 10 / 20", "has no unit") for name in ("EsN0", "Eb/N0", "S/N", "C/N0", "MER")),
+        ("10 20 / 20 10 / # values in dB", "it says 'values in dB'"),
+        ("# a linear array at 10 dB / 10 20 / 20 10", "it says 'a linear array"),
+        ("pathloss_dB / -70 / -80", "names a loss, but its numbers are far below 0"),
         ("loss1,loss2 / 70,80", "'loss1' is a loss without a unit"),
         ("UE1 (dB),UE2 / 10,20", "differ in their units"),
         ("# all values are in dB / 10 20", "it says 'all values are in dB'"),
@@ -278,6 +290,25 @@ def test_a_table_of_pandas_keeps_its_names():
 def test_a_name_in_an_unknown_code_page_may_hide_a_unit():
     with pytest.raises(InputError, match="is not in UTF-8"):
         read_channel("ОСШ (дБ)\n10\n20".encode("cp1251"), "a.csv", Keys())
+
+
+@pytest.mark.parametrize("name", ["snr_dB.csv", "run_gaindB.npy", "any.h5", "fixed.h5"])
+def test_a_unit_beside_the_numbers_needs_the_key(name, tmp_path):
+    path = tmp_path / name
+    if path.suffix == ".h5":
+        with h5py.File(path, "w") as file:
+            file["power"] = GAINS
+            file["power"].attrs["units"] = "dB" if name == "any.h5" else np.bytes_("dB")
+    else:
+        (table(GAINS) if path.suffix == ".csv" else SAVED["gains.npy"])(path)
+    with pytest.raises(InputError, match=r"it says .*dB.*channel\.file_values"):
+        gains(path)
+    assert gains(path, file_values="db") == pytest.approx(10 ** (GAINS / 10))
+
+
+@pytest.mark.parametrize("name", ["rayleigh_10dB.csv", "gains_10_dB.csv", "customer_db.csv"])
+def test_other_file_names_give_no_unit(name):
+    assert read_channel(b"0.5\n1.5", name, Keys()).channel.tolist() == [[0.5], [1.5]]
 
 
 def test_a_column_that_is_not_there_is_named():

@@ -10,7 +10,7 @@ from _cachelink.arrayfiles.sheet import Sheet
 from _cachelink.errors import InputError
 from _cachelink.textfile import quoted
 from runs.parts.channels.recording.meaning import listed, never_falls
-from runs.parts.channels.recording.names import understood
+from runs.parts.channels.recording.names import of_numbers, understood
 from runs.settings.values import closest, squash
 
 
@@ -19,7 +19,7 @@ class Columns:
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet, self.remarks = sheet, sheet.remarks
-        self.names = [understood(column.name) for column in sheet.columns]
+        self.names = [of_numbers(understood(column.name), column.values) for column in sheet.columns]
         if sheet.may_be_prose and not self._are_names():
             self.remarks += "\n" + " ".join(name.text for name in self.names)
             self.names = [understood("")] * len(self.names)

@@ -17,6 +17,7 @@ Place = Callable[[int, int], str]
 
 _NO_READING = 2**31 - 1  # what Android reports for a value that it does not have
 _LARGEST_DB = 999  # and loggers write -999, -9999 or the like
+_NO_LOSS_DB = -30  # a loss that never exceeds this has the sign of a gain
 _SET_KIND = "set channel.file_values to db, gains or amplitudes"
 
 
@@ -52,10 +53,20 @@ def kind_of(names: Sequence[Name], keys: Keys, remarks: str, what: str) -> str |
     return kinds[0] if alike else None
 
 
-def as_gains(numbers: NDArray[Any], names: Sequence[Name], kind: str | None) -> NDArray[Any]:
+def as_gains(numbers: NDArray[Any], names: Sequence[Name], kind: str | None, keys: Keys) -> NDArray[Any]:
     """A loss in dB is the negative of a gain. `names` has one entry for each column, or one for all."""
-    losses = [name.loss and kind == "db" for name in names]
-    return numbers * np.where(losses, -1, 1) if any(losses) else numbers
+    losses = [name.loss and (keys.values or kind) == "db" for name in names]
+    if not any(losses):
+        return numbers
+    readings = numbers[abs(numbers) < _LARGEST_DB]
+    if not readings.size or readings.max() > _NO_LOSS_DB:
+        return numbers * np.where(losses, -1, 1)
+    if not keys.values:  # some programs write a loss of 80 dB as −80
+        raise InputError(
+            f"{quoted(names[losses.index(True)].text, 40)} names a loss, but its numbers are far below 0; "
+            'channel.file_values = "db" takes them as gains in dB'
+        )
+    return numbers
 
 
 def whole_rows(numbers: NDArray[Any], kind: str | None, keys: Keys, place: Place) -> Mask:

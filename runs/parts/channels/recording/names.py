@@ -1,9 +1,13 @@
 """What the name of a column or a variable says about its numbers."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal
+from pathlib import PurePath
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 
 def _set(words: str) -> frozenset[str]:
@@ -37,8 +41,12 @@ _GAIN = _set("gain gains power powers squared")
 _LOSS = _set("loss losses pathloss pl attenuation")
 _CHANNEL = _set("h channel channels chan csi fading coefficients")
 _LINEAR = _set("lin linear mw watt watts")
-_LOGGED = re.compile(r"rsrp|rsrq|rssi|rscp|sinr|snir|cinr|snr|ecno|ecio|rxlev|\b(?:rss|sir|cnr|level|qual)\b")
+_LOGGED = re.compile(
+    r"rsrp|rsrq|rssi|rscp|sinr|snir|cinr|snr|ecno|ecio|rxlev|\b(?:rss|sir|cnr|mer|sndr|level|qual)\b"
+)
 _SPELT = (
+    (r"(?<![a-zA-Z])(?:[Ee][sbcSB][/_]?[NnIi][0oO]|[CS]/[NI]0?|CN0|cn0)(?![a-zA-Z])", " snr "),
+    (r"(?<![\d.])[12]0 ?[*·]? ?(?:np\.)?log(?:10)?(?![a-zA-Z\d])", " db "),
     (r"\|(\w+)\|", r" abs \1 "),
     (r"(?:(?<=[^a-zA-Z\d])|^)\d+d[bB]", " level "),  # `gain_10dB` may be measured at 10 dB
     (r"d[bB]m(?![a-z])|DBM", " dbm "),
@@ -50,6 +58,8 @@ _SPELT = (
     (r"(?<=[hH]\d)i$", " im"),
     (r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " "),
 )
+_NO_UNIT = re.compile(r"(?i)(?:\d|\bnot(?: in)?)\s*dBm?\b")  # as in `linear gains at K = 6 dB`
+_SAYS_LINEAR = re.compile(r"(?i)(?<!not )(?<!non-)\blinear\b(?!\s+(?:antenna|array|polari))")
 
 
 @dataclass(frozen=True)
@@ -131,10 +141,25 @@ def understood(text: str) -> Name:
     return Name(text, listed, "channel", "dbm" if "dbm" in own else "", kind, "")
 
 
+def of_numbers(name: Name, values: NDArray[Any]) -> Name:
+    """A name such as `rx` or `users` tells nothing above fractions, since these label no users."""
+    if name.role != "user" or 2 * np.count_nonzero(values.real % 1 > 0) <= values.size:
+        return name
+    return replace(name, role="unknown", quantity="", doubt="")
+
+
+def unit_in_file_name(file: str) -> str:
+    """The name of a file such as `drive_snr_dB.csv`, which ends in a quantity and its unit; else nothing."""
+    name = PurePath(file).name
+    found = re.search(r"([A-Za-z]+?)[-_ ]?(?:dBm?|dbm?|DB)(?:\.\w+)*$", name)
+    return name if found and understood(found[1]).role == "channel" else ""
+
+
 def sign_in(remarks: str) -> str | None:
     """The line of a title or comment that speaks of decibels, losses or amplitudes, if any does."""
     for line in remarks.split("\n"):
-        names = [understood(part) for part in (line, *line.split()[:100])]
+        said = _NO_UNIT.sub(" ", line) if _SAYS_LINEAR.search(line) else line
+        names = [understood(part) for part in (said, *said.split()[:100])]
         signs = (
             name.kind in ("db", "amplitudes") or (name.role == "channel" and name.doubt) for name in names
         )

@@ -71,7 +71,7 @@ def _recording(data: bytes, name: str, keys: Keys) -> Recording:
                 f"channel.antennas = {keys.antennas} needs a complex array [blocks, users, {keys.antennas}], "
                 "which a text table cannot hold; save it as .npy, .mat or HDF5"
             )
-        return in_table(contents, keys)
+        return in_table(contents, file, keys)
 
 
 def released_alike(data: bytes, name: str, keys: Keys, users: int | None) -> Recording | None:

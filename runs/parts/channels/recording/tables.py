@@ -7,11 +7,12 @@ from _cachelink.errors import InputError
 from runs.parts.channels.recording import meaning
 from runs.parts.channels.recording.columns import Columns
 from runs.parts.channels.recording.longtable import by_user, user_column
+from runs.parts.channels.recording.names import unit_in_file_name
 from runs.parts.channels.recording.recording import Keys, Recording
 
 
-def in_table(text: str, keys: Keys) -> Recording:
-    """The recording in a text: a column for each user, or a long table."""
+def in_table(text: str, file: str, keys: Keys) -> Recording:
+    """The recording in the text of a `file`: a column for each user, or a long table."""
     table = _columns(text, keys)
     chosen = [table.find(each) for each in keys.columns] if keys.columns else table.having("value")
     user = user_column(table, chosen, keys)
@@ -32,8 +33,10 @@ def in_table(text: str, keys: Keys) -> Recording:
         meaning.check_complex(keys)
     elif not parts:
         label = [] if user is None else table.sheet.cells([0], user)  # such as `ue1_dB`
-        kind = meaning.kind_of(names, keys, "\n".join([table.remarks, *label]), "column")
-        numbers = meaning.as_gains(numbers, names, keys.values or kind)
+        kind = meaning.kind_of(
+            names, keys, "\n".join([table.remarks, *label, unit_in_file_name(file)]), "column"
+        )
+        numbers = meaning.as_gains(numbers, names, kind, keys)
     whole = meaning.whole_rows(
         numbers, keys.values or kind, keys, lambda row, at: table.place(row, chosen[at])
     )

@@ -12,7 +12,7 @@ from _cachelink.arrayfiles.stored import Stored, check_bytes
 from _cachelink.errors import InputError
 from runs.parts.channels.recording import meaning
 from runs.parts.channels.recording.meaning import listed
-from runs.parts.channels.recording.names import Name, understood
+from runs.parts.channels.recording.names import Name, of_numbers, understood, unit_in_file_name
 from runs.parts.channels.recording.recording import Keys, Recording
 
 USUAL_NAMES = ("h", "channel", "gain", "csi")
@@ -45,8 +45,10 @@ def in_variables(arrays: list[Stored], file: str, choice: str, keys: Keys) -> Re
 
     kind: str | None = "coefficients"
     if numbers.dtype.kind == "f":
-        kind = meaning.kind_of(names, keys, _remarks(chosen[0]), "variable")
-        numbers = meaning.as_gains(numbers, names, keys.values or kind)
+        names = [of_numbers(name, numbers) for name in names]
+        remarks = "\n".join([_remarks(chosen[0]), chosen[0].unit, unit_in_file_name(file)])
+        kind = meaning.kind_of(names, keys, remarks, "variable")
+        numbers = meaning.as_gains(numbers, names, kind, keys)
     places = list(range(numbers.shape[1]))
     source = f"variable{'s' * (len(chosen) > 1)} {listed([each.name for each in chosen])}" * bool(
         chosen[0].name

@@ -106,9 +106,7 @@ class Queues:
                     f"sizes must be one number or [files, subfiles], not {list(self._sizes.shape)}"
                 )
             as_integers(self._demands, "demands", 0, len(self._sizes) - 1)
-        # Only the queues that were served have an entry: (delivery × K + user, subfile) and the bits taken.
-        none = np.empty(0, np.int64)
-        self._taken = none, none, none
+        self._taken = NOTHING_TAKEN  # only the queues that were served have an entry
 
     def serve(
         self,
@@ -141,10 +139,8 @@ class Queues:
         offers = spread(as_integers(offers, "offers", 0), groups.shape, "offers") * (wanted != IDLE)
         given = as_integers(0 if deliveries is None else deliveries, "deliveries", 0, count - 1)
         delivery = spread(given, groups.shape[:1], "deliveries")[:, None]
-        readers, wanted, earlier = delivery * users + groups, np.maximum(wanted, 0), len(self._taken[0])
-        joined = (np.append(*pair) for pair in zip(self._taken, (readers, wanted, offers), strict=True))
-        starts, self._taken = _earlier_offers(*joined)
-        starts = starts[earlier:].reshape(groups.shape)
+        wanted = np.maximum(wanted, 0)
+        starts, self._taken = self._taken.after(delivery * users + groups, wanted, offers)
         return _clipped(
             Requests(groups, self._demands[delivery, groups], wanted, starts, offers), self._sizes
         )
@@ -182,14 +178,33 @@ class Backlog(NamedTuple):
         return table
 
 
-def serve_all(demands: Ints, sizes: Ints | None, groups: Groups, offers: Ints, deliveries: Ints) -> Requests:
+class Taken(NamedTuple):
+    """The bits that have left some queues."""
+
+    readers: Ints  # delivery × K + user
+    subfiles: Ints
+    bits: Ints
+
+    def after(self, readers: Ints, subfiles: Ints, offers: Ints) -> tuple[Ints, "Taken"]:
+        """Where these further offers start in their queues, and what has left the queues with them."""
+        joined = (np.append(*pair) for pair in zip(self, (readers, subfiles, offers), strict=True))
+        starts, sums = _earlier_offers(*joined)
+        return starts[len(self.bits) :].reshape(offers.shape), Taken(*sums)
+
+
+NOTHING_TAKEN = Taken(*np.empty((3, 0), np.int64))
+
+
+def serve_all(
+    demands: Ints, sizes: Ints | None, groups: Groups, offers: Ints, deliveries: Ints, taken: Taken
+) -> Requests:
     """`Queues.serve` for all codewords of some deliveries at once, and without checks."""
     users, subfiles = groups.users, np.maximum(groups.subfiles, 0)
     readers, offers = deliveries[:, None] * demands.shape[1] + users, offers * (groups.subfiles != IDLE)
-    if (np.diff(deliveries) > 0).all():  # no queue is served twice
+    if not len(taken.bits) and (np.diff(deliveries) > 0).all():  # no queue is served twice
         starts = np.zeros_like(offers)
     else:
-        starts = _earlier_offers(readers.ravel(), subfiles.ravel(), offers.ravel())[0].reshape(users.shape)
+        starts = taken.after(readers, subfiles, offers)[0]
     return _clipped(Requests(users, demands.take(readers), subfiles, starts, offers), sizes)
 
 

@@ -39,6 +39,20 @@ class Reception(NamedTuple):
     symbols: Symbols
 
 
+def planned(trials: Trials) -> Iterator[tuple[Trials, Plan | None]]:
+    """The trials with their plan. Long trials come stretch by stretch, which bounds the memory."""
+    phase, taken = trials.phase, trials.taken
+    if phase.stretch == len(phase.blocks):
+        yield trials, plan_blocks(trials)
+        return
+    for first in range(0, len(phase.blocks), phase.stretch):
+        stretch = trials.stretch(first, taken)
+        yield stretch, (plan := plan_blocks(stretch))
+        if plan:
+            readers = plan.trial[:, None] * trials.demands.shape[1] + plan.requests.users
+            taken = taken.after(readers, plan.requests.subfiles, plan.requests.lengths)[1]
+
+
 def plan_blocks(trials: Trials) -> Plan | None:
     """State → served users → beams, power → bits per user → places in the queues. None if all is silent."""
     transmitter, draws, blocks = trials.phase.transmitter, trials.draws, len(trials.phase.blocks)
@@ -48,7 +62,7 @@ def plan_blocks(trials: Trials) -> Plan | None:
         return None
     offers = transmitter.sizes(words, whole_files=trials.sizes is not None)
     requests = serve_all(
-        trials.demands, trials.sizes, words.first.groups, offers, words.first.blocks // blocks
+        trials.demands, trials.sizes, words.first.groups, offers, words.first.blocks // blocks, trials.taken
     )
     return trials.before_deadline(assemble(transmitter.channel, draws, blocks, words, requests))
 

@@ -26,9 +26,9 @@ _BATCH_DRAWS = 1 << 18  # blocks × users; four antennas count as one user
 
 @dataclass(frozen=True)
 class Sample:
-    """The codewords, if any, of a few trials of one phase."""
+    """The codewords, if any, of a few trials of one phase, or of one stretch of a long trial."""
 
-    trials: int
+    trials: float
     frames: Frames | None
 
 
@@ -96,6 +96,29 @@ def choose(
             32 * stored / limits.STORED_BITS,
         ]
     return code, max(int(1 / max(shares) / point.part("code").cost), 1)
+
+
+def check_stretch(point: Point, phase: Phase, *, weighted: bool = False) -> None:
+    """Refuse a codeword's span, or a scheduler's memory, that ties too many blocks together.
+
+    The bytes for each coefficient and each served user were measured on workers.
+    """
+    scheduler, spans = phase.transmitter.scheduler, phase.window > 1
+    coefficient, member = (180, 550) if weighted and spans else (70, 110) if spans else (70, 260)
+    candidates = scheduler.groups_weighed * (scheduler.groups_weighed > scheduler.slots_per_block)
+    size = coefficient * phase.transmitter.coefficients + scheduler.served * (
+        member * scheduler.slots_per_block + 130 * candidates * bool(phase.files)
+    )
+    if phase.stretch > (most := max(limits.STRETCH_BYTES // size, 1)):
+        by_span = phase.window > most
+        key = "delivery.span" if by_span and point.delivery.span else point.trial_key
+        cause = "a codeword ties" if by_span else f"delivery.scheduling = {point.delivery.scheduling} ties"
+        raise InputError(
+            f"{key} = {point.values[key]:,} is too many: {cause} these blocks together, and at most {most:,} "
+            "of them fit into a worker's memory"
+            + "; channel.sampling = plain allows more"
+            * (weighted and spans)
+        )
 
 
 def _presence(point: Point, phase: Phase) -> float:

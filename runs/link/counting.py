@@ -25,6 +25,7 @@ class Traffic:
         self.decodes, self.bits, self.arrived, self.credit = np.zeros((4, users, trials)).transpose(0, 2, 1)
         self._iterations, self._skipped = np.zeros((2, users))
         self._queue_credit = np.zeros((2, QUEUE_KINDS))  # sums, and sums of squares
+        self._by_stretch: dict[int, np.ndarray] = {}  # the credit of each long trial so far
         self._energy = 0.0
 
     def add(self, trials: Trials, plan: Plan, outcome: Outcome) -> None:
@@ -55,8 +56,8 @@ class Traffic:
             "credit_squared": (credit**2).sum(axis=0),
             "iterations": with_sum(self._iterations),
             "osd_skipped": with_sum(self._skipped),
-            "queue_credit": self._queue_credit[0],
-            "queue_credit_squared": self._queue_credit[1],
+            "queue_credit": self._queue_credit[0] + sum(self._by_stretch.values()),
+            "queue_credit_squared": self._queue_credit[1] + sum(own**2 for own in self._by_stretch.values()),
         }
 
     def _credit_queues(self, trials: Trials, plan: Plan, right: Floats, arrived: Floats) -> None:
@@ -67,11 +68,18 @@ class Traffic:
             places, place = np.unique(
                 (plan.trial[:, None] * len(scales) + kind)[kind >= 0], return_inverse=True
             )
-            kind, bits = places % len(scales), np.bincount(place, right[kind >= 0])
+            bits, (trial, kind) = np.bincount(place, right[kind >= 0]), np.divmod(places, len(scales))
         else:
-            kind, bits = np.zeros(len(arrived), np.int64), arrived.sum(axis=1)
+            kind, bits, trial = np.zeros(len(arrived), np.int64), arrived.sum(axis=1), None
+        kind, credit = phase.first_queue + kind, bits * scales[kind]
+        if trials.deadline:  # a stretch: only the sum of a whole trial may be squared
+            rows = np.arange(len(arrived)) if trial is None else trials.rows[trial]
+            for row in np.unique(rows).tolist():
+                own = np.bincount(kind[rows == row], credit[rows == row], QUEUE_KINDS)
+                self._by_stretch[row] = self._by_stretch.get(row, 0) + own
+            return
         for power, total in enumerate(self._queue_credit, 1):
-            total += np.bincount(phase.first_queue + kind, (bits * scales[kind]) ** power, QUEUE_KINDS)
+            total += np.bincount(kind, credit**power, QUEUE_KINDS)
 
 
 class Errors:

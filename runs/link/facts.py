@@ -25,7 +25,7 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
     """Why the point's row needs care, whatever its counts."""
     found = [text for part in point.parts if (text := part.caveat(point))]
     if not any(sample.frames for sample in samples):
-        found.append(_silence(point, sum(sample.trials for sample in samples)))
+        found.append(_silence(point, int(sum(sample.trials for sample in samples))))
     for transmitter in (phase.transmitter for phase in phases):
         if 0 < transmitter.surveyed_slots < FEWEST_SLOTS:
             found.append(

@@ -16,7 +16,7 @@ from phy.noise import derive
 from runs.counts.facts import LinkFacts, Tuning
 from runs.counts.tally import BatchResult
 from runs.link import codes, facts
-from runs.link.chain import plan_blocks
+from runs.link.chain import planned
 from runs.link.deliveries import FileErrors
 from runs.link.draws import trial_keys
 from runs.link.methods import build_method, count
@@ -46,6 +46,8 @@ class Link:
         self.model = codes.rate_model(built)
         transmitters = [build_transmitter(point, tier, self.model, tuning) for tier in point.tiers]
         self.phases, self._common_rate = build_phases(point, transmitters)
+        for phase in self.phases:
+            codes.check_stretch(point, phase)
         samples = [self._sample(phase, 4096) for phase in self.phases]
         self.code, self.trials_per_batch = codes.choose(point, built, self.phases, samples)
         self._choose_methods()
@@ -109,8 +111,10 @@ class Link:
         drawn = replace(phase, shares=(0.0, 1.0)).trials(
             derive(0, np.arange(trials)), self.point.network.demands or ()
         )
-        plan = drawn and plan_blocks(drawn)
-        return codes.Sample(trials, plan.frames if plan else None)
+        for stretch, plan in planned(drawn) if drawn else ():
+            if plan:
+                return codes.Sample(trials * len(stretch.phase.blocks) / len(phase.blocks), plan.frames)
+        return codes.Sample(trials, None)
 
     def _choose_methods(self) -> None:
         """Rare states are weighted on request, and for computed errors unless these are common."""
@@ -138,6 +142,8 @@ class Link:
 
     def _use(self, states: list[RareStates | None]) -> None:
         self._states = states
+        for phase, own in zip(self.phases, states, strict=True):
+            codes.check_stretch(self.point, phase, weighted=own is not None)
         self._methods = [build_method(self.code, *each) for each in zip(self.phases, states, strict=True)]
 
 

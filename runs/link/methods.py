@@ -12,7 +12,7 @@ from caching.library import EndlessLibrary, Library, Store, fill_caches
 from coding.protocols import Code, Ensemble
 from phy.slots import GaussianSlots
 from phy.transmit import energy
-from runs.link.chain import bit_errors, carry, plan_blocks
+from runs.link.chain import bit_errors, carry, planned
 from runs.link.counting import Batch
 from runs.link.phases import Phase, Trials
 from runs.link.plan import Outcome, Plan
@@ -93,18 +93,22 @@ def computed(code: Ensemble, plan: Plan) -> Outcome:
 
 
 def _compute(code: Ensemble, trials: Trials, batch: Batch) -> None:
-    if plan := plan_blocks(trials):
-        batch.add(trials, plan, computed(code, plan))
+    for stretch, plan in planned(trials):
+        if plan:
+            batch.add(stretch, plan, computed(code, plan))
 
 
 def _simulate(code: Code, trials: Trials, batch: Batch) -> None:
     """Fill the caches, carry every codeword, and compare each reassembled file with the original."""
-    if not (plan := plan_blocks(trials)):
+    plans = ((stretch, plan) for stretch, plan in planned(trials) if plan)
+    if not (present := next(plans, None)):
         return
     library, demands = trials.library(), trials.demands
     caches = fill_caches(library)
     downloads = [Download(k, own, demands[:, k]) for k, own in enumerate(caches) if isinstance(own, Library)]
-    batch.add(trials, plan, simulated(code, plan, library, caches, downloads))
+    while present:
+        batch.add(*present, simulated(code, present[1], library, caches, downloads))
+        present = next(plans, None)
     if batch.deliveries and isinstance(library, Library):
         for user, download in enumerate(downloads):
             for row, file in zip(trials.rows, demands[:, user], strict=True):

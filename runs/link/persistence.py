@@ -46,11 +46,14 @@ def _stay(transmitter: Transmitter, blocks: int) -> float:
     channel, users, size = transmitter.channel, transmitter.placement.users, blocks * transmitter.coefficients
     trials = min(max(_GAINS // size, _FEWEST_TRIALS), _MOST_TRIALS)
     parts = np.array_split(derive(2, np.arange(trials)), min(trials * size // _GAINS + 1, trials))
-    gains = np.concatenate(
-        [channel.states(Draws.of(keys, np.arange(blocks), users)).astype(np.float32) for keys in parts]
-    )
+    gains, filled = np.empty((trials * blocks, users), np.float32), 0
+    for keys in parts:  # only a trial that is a part of its own is long enough to be cut
+        for numbers in np.array_split(np.arange(blocks), 4 * size // _GAINS if size > _GAINS else 1):
+            rows = slice(filled, filled := filled + len(keys) * len(numbers))
+            gains[rows] = channel.states(Draws.of(keys, numbers, users))
+    quantiles = np.column_stack([np.quantile(own, _LEVELS) for own in gains.T])
     longest = 1.0
-    for level, edges in zip(_LEVELS, np.quantile(gains, _LEVELS, axis=0), strict=True):
+    for level, edges in zip(_LEVELS, quantiles, strict=True):
         counts: Floats = (gains <= edges).reshape(trials, blocks, users).sum(axis=1)
         means = counts.mean(axis=0)
         ratios = counts.var(axis=0, ddof=1) / np.maximum(means * (1 - means / blocks), 1e-9)

@@ -8,7 +8,7 @@ import numpy as np
 from _cachelink.arrays import Floats, Ints, Keys
 from _cachelink.errors import InputError
 from caching.library import EndlessLibrary, Library
-from caching.queues import Backlog
+from caching.queues import NOTHING_TAKEN, Backlog, Taken
 from phy.noise import derive
 from runs.counts.tally import QUEUE_KINDS
 from runs.link.draws import Draws, Purpose, uniforms
@@ -17,6 +17,8 @@ from runs.link.queues import QueueKinds, queue_kinds
 from runs.link.transmitter import Transmitter
 from runs.settings.point import Point, Tier
 from runs.theory.envelope import share_memory
+
+_STRETCH_SIZE = 1 << 17  # blocks × `Phase.block_size` that are planned at once; each takes about 400 bytes
 
 
 class Files(NamedTuple):
@@ -60,6 +62,20 @@ class Phase:
         return self.transmitter.scheduler.slots_per_block
 
     @property
+    def block_size(self) -> int:
+        """The coefficients of a block or the messages that are weighed for it, whichever are more."""
+        scheduler = self.transmitter.scheduler
+        return max(self.transmitter.coefficients, scheduler.groups_weighed * scheduler.served)
+
+    @property
+    def stretch(self) -> int:
+        """The blocks of a trial that go through the link together: whole windows, of a bounded size."""
+        scheduler = self.transmitter.scheduler
+        if not scheduler.resumable or (self.files and not scheduler.follows_state):
+            return len(self.blocks)
+        return min(max(_STRETCH_SIZE // self.block_size // self.window, 1) * self.window, len(self.blocks))
+
+    @property
     def pieces(self) -> float:
         """The size of its part of a file over that of a subfile."""
         placement = self.transmitter.placement
@@ -91,7 +107,7 @@ class Phase:
         files, demands = np.unique(demanded, return_inverse=True)
         owners = derive(keys[rows], Purpose.FILES)[:, None]
         seeds = (derive(derive(owners, self.tier.t), files) >> np.uint64(1)).astype(np.int64)
-        draws = Draws.of(keys[rows], self.blocks + self.turn * len(self.blocks), len(demands))
+        draws = Draws.of(keys[rows], self.blocks[: self.stretch] + self.turn * len(self.blocks), len(demands))
         if self.files is None:
             return Trials(self, rows, draws, seeds, seeds[:, demands])
         sizes = self._sizes(
@@ -124,7 +140,7 @@ class Phase:
 
 @dataclass(frozen=True)
 class Trials:
-    """T trials of one phase, before anything is sent."""
+    """T trials of one phase, before anything is sent. The `draws` are those of the first stretch."""
 
     phase: Phase
     rows: Ints  # [T] their places in the batch
@@ -133,6 +149,17 @@ class Trials:
     demands: Ints  # [T, K] the files' numbers in the library
     sizes: Ints | None = None  # [files, subfiles] in bits, unless the queues never empty
     start: Ints | None = None  # [T] the blocks that the earlier phases have taken
+    taken: Taken = NOTHING_TAKEN  # by the earlier stretches
+    deadline: int | None = None  # the blocks of the whole trial, where `phase` has only those of a stretch
+
+    def stretch(self, first: int, taken: Taken) -> "Trials":
+        """The stretch that begins at the phase's block `first`, as trials of their own."""
+        whole, draws = self.phase, self.draws
+        phase = replace(whole, blocks=whole.blocks[first : first + whole.stretch])
+        numbers = phase.blocks + whole.turn * len(whole.blocks)
+        draws = Draws.of(draws.trials, numbers, self.demands.shape[1]) if first else replace(draws)
+        start = None if self.start is None else self.start + first
+        return replace(self, phase=phase, draws=draws, start=start, taken=taken, deadline=len(whole.blocks))
 
     def library(self) -> Library | EndlessLibrary:
         """The files of all these trials."""
@@ -160,7 +187,8 @@ class Trials:
         """The codewords that are decoded before the trial ends."""
         if plan is None or self.start is None:
             return plan
-        timely = np.flatnonzero(self.clock(plan.trial, plan.decoded_in) < len(self.phase.blocks))
+        deadline = self.deadline or len(self.phase.blocks)
+        timely = np.flatnonzero(self.clock(plan.trial, plan.decoded_in) < deadline)
         return plan.take(timely) if len(timely) else None
 
 

@@ -10,7 +10,7 @@ from _cachelink.errors import InputError
 from caching.library import EndlessLibrary, Library, fill_caches
 from coding.frames import Decoded, Messages
 from coding.protocols import Code, Ensemble
-from runs.link.chain import Reception, bit_errors, carry, plan_blocks
+from runs.link.chain import Reception, bit_errors, carry, planned
 from runs.link.counting import Batch
 from runs.link.draws import trial_keys
 from runs.link.link import Link
@@ -38,15 +38,17 @@ def replay_block(link: Link, seed: int, batch: int, trial: int, block: int) -> l
         raise InputError("this point's errors are computed (method ensemble), so no block was sent")
     key, found, point = trial_keys(seed, link.point.key, batch, np.array([trial])), [], link.point
 
-    def keep(trials: Trials, counts: Batch) -> None:
-        if not (plan := plan_blocks(trials)):
-            return
+    def method(trials: Trials, counts: Batch) -> None:
+        for stretch, plan in planned(trials):
+            if plan:
+                keep(stretch, plan, counts)
+
+    def keep(trials: Trials, plan: Plan, counts: Batch) -> None:
         none = np.zeros(plan.frames.bits.shape)
         # The phases after this one need to know how long it took.
         counts.add(trials, plan, Outcome(none, none, 0 * plan.frames.bits, 0.0))
-        library = trials.library()
         frames = np.flatnonzero(trials.clock(plan.trial, plan.first_block) == block)
-        for one, receptions in _alone(code, plan.take(frames), library) if len(frames) else ():
+        for one, receptions in _alone(code, plan.take(frames), trials.library()) if len(frames) else ():
             wrong = np.concatenate([bit_errors(one, each) for each in receptions])
             states = trials.phase.transmitter.channel.states(trials.draws)[one.first_block[0]]
             names = [
@@ -55,7 +57,7 @@ def replay_block(link: Link, seed: int, batch: int, trial: int, block: int) -> l
             ]
             found.append(ReplayedCodeword(states, one, names, receptions, wrong))
 
-    count(point, link.phases, [keep] * len(link.phases), key)
+    count(point, link.phases, [method] * len(link.phases), key)
     return found
 
 

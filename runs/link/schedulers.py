@@ -27,6 +27,7 @@ class Scheduler:
     rule: scheduling.Rule
     memoryless: ClassVar[bool] = True  # no block's choice depends on another's, or on a user's number
     follows_state: ClassVar[bool] = True  # and not the queues
+    resumable: ClassVar[bool] = True  # it keeps nothing from window to window, unless it follows the queues
 
     @property
     def fade_depth(self) -> int | None:

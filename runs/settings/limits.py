@@ -18,6 +18,7 @@ FAIR_QUEUES = 20_000  # users × the subfiles that each lacks, where unequal use
 UNEQUAL_GROUPS = 256  # C(K, t + 1), where ergodic delivery keeps the statistics of each group
 SHARING_USERS = 24  # memory sharing measures the rate of every t
 TRIAL_SLOTS = 1 << 22  # blocks of one trial × the users, or the members of all groups where each is weighed
+STRETCH_BYTES = 320 << 20  # of the blocks of a trial that must be planned together
 CODEWORD_USES = 1 << 22  # of a simulated codeword
 MESSAGE_BITS = 1 << 26  # of all simulated messages in one codeword
 STORED_BITS = 1 << 31  # of the library, caches and downloads of one simulated delivery

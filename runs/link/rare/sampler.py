@@ -16,7 +16,7 @@ from caching.groups import IDLE, Groups
 from caching.queues import Requests, serve_all
 from caching.scheduling import Allocation
 from phy.noise import derive
-from runs.link.chain import plan_blocks
+from runs.link.chain import planned
 from runs.link.counting import Batch
 from runs.link.draws import Draws, Purpose, uniforms
 from runs.link.phases import Phase, Trials
@@ -71,12 +71,12 @@ class Sampler:
 
     def count(self, trials: Trials, batch: Batch) -> None:
         """Run the trials, and add them to the batch. Only errors are weighted."""
-        plan = plan_blocks(trials)
-        outcome = self._decode(plan) if plan else None
-        if plan and outcome:
-            batch.add(trials, plan, outcome, errors=False)
-        for found in self._weighted(trials, plan, outcome):
-            batch.add_weighted(trials, found)
+        for stretch, plan in planned(trials):
+            outcome = self._decode(plan) if plan else None
+            if plan and outcome:
+                batch.add(stretch, plan, outcome, errors=False)
+            for found in self._weighted(stretch, plan, outcome):
+                batch.add_weighted(stretch, found)
 
     def _weighted(self, trials: Trials, plan: Plan | None, outcome: Outcome | None) -> list[WeightedErrors]:
         draws, states = trials.draws, self._states
@@ -128,7 +128,9 @@ class Sampler:
             taken = np.concatenate((taken, plan.requests.lengths))
             trial, block = np.append(trial, plan.trial), np.append(block, plan.first_block)
         order = np.argsort(block // phase.window, kind="stable")
-        served = serve_all(trials.demands, trials.sizes, groups.take(order), taken[order], trial[order])
+        served = serve_all(
+            trials.demands, trials.sizes, groups.take(order), taken[order], trial[order], trials.taken
+        )
         requests = served.take(np.argsort(order)[:count])
         if trials.sizes is not None:
             offers = np.minimum(offers, trials.sizes[requests.files, requests.subfiles] - requests.starts)

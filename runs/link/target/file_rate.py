@@ -21,7 +21,7 @@ from runs.counts.facts import LinkFacts, Tuning
 from runs.counts.slowest import shrunk
 from runs.counts.sustained import sustained_rate
 from runs.counts.tally import Tally
-from runs.link.chain import plan_blocks
+from runs.link.chain import planned
 from runs.link.counting import Batch
 from runs.link.draws import Draws
 from runs.link.methods import count
@@ -198,6 +198,7 @@ def _delivered(point: Point, phases: list[Phase]) -> tuple[float, float]:
 
 
 def _without_errors(trials: Trials, batch: Batch) -> None:
-    if plan := plan_blocks(trials):
-        none = np.zeros(plan.frames.bits.shape)
-        batch.add(trials, plan, Outcome(none, none, np.zeros_like(plan.frames.bits), 0.0))
+    for stretch, plan in planned(trials):
+        if plan:
+            none = np.zeros(plan.frames.bits.shape)
+            batch.add(stretch, plan, Outcome(none, none, np.zeros_like(plan.frames.bits), 0.0))

@@ -13,7 +13,7 @@ from _cachelink.arrays import Floats, Keys
 from coding.protocols import Code, Ensemble
 from phy.noise import derive
 from runs.counts.facts import Tuning
-from runs.link.chain import plan_blocks
+from runs.link.chain import planned
 from runs.link.draws import Purpose, trial_keys, uniforms
 from runs.link.methods import build_method, count
 from runs.link.phases import Phase
@@ -167,9 +167,9 @@ class Tuner:
         """The decodes that these trials would have, [T, C]."""
         decodes = np.zeros((len(keys), self._kinds.max() + 1))
         for phase in phases:
-            if (trials := phase.trials(keys, self._point.network.demands or ())) and (
-                plan := plan_blocks(trials)
-            ):
+            if not (trials := phase.trials(keys, self._point.network.demands or ())):
+                continue
+            for plan in (plan for _, plan in planned(trials) if plan):
                 np.add.at(
                     decodes,
                     (trials.rows[plan.trial, None], self._kinds[plan.requests.users]),

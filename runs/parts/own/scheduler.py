@@ -81,6 +81,7 @@ class OwnScheduler(Scheduler):
 
     rule: OwnScheduling
     memoryless: ClassVar[bool] = False
+    resumable: ClassVar[bool] = False
 
     def schedule(
         self, transmitter: "Transmitter", draws: Draws, blocks: int, backlog: Backlog | None

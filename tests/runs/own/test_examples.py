@@ -20,8 +20,10 @@ def test_an_example_is_short_and_uses_public_names(name):
     imported = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     imported |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
-    assert {node.attr for node in attributes if getattr(node.value, "id", "") == "runs"} <= set(runs.__all__)
-    assert imported <= {"numpy", "runs", "commpy.channelcoding"}
+    assert {node.attr for node in attributes if getattr(node.value, "id", "") == "cachelink"} <= set(
+        runs.__all__
+    )
+    assert imported <= {"numpy", "cachelink", "commpy.channelcoding"}
     assert len(text.splitlines()) < 70
 
 

@@ -70,7 +70,7 @@ class Family:
         return order[~np.isin(order, self.shaper.places, kind="table")] if self.pam.shaping else order
 
 
-family = lru_cache(maxsize=12)(Family)
+family = lru_cache(maxsize=16)(Family)  # memory sharing has two lengths, each with about eight in use
 
 
 @kernel

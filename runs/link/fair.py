@@ -145,18 +145,22 @@ class Fair(Scheduler):
         """The powers that it tries, over their mean."""
         return _POWERS if self.waterfilling else np.ones(1)
 
-    def offered(self, quality: Floats, ties: Floats, *, evenly: bool = False) -> tuple[Singles, np.ndarray]:
-        """Each user's size at each power, [K, J, B], and the lots that shake the groups' weights, [B]."""
+    def sizes(self, quality: Floats) -> Singles:
+        """Each user's size at each power, [K, J, B]."""
         assert self.model
         sizes: np.ndarray = self.model(quality)[:, None].astype(np.float32)
         if self.waterfilling:  # as if each size were the capacity of some channel
             snr = np.expm1(np.minimum(sizes, 100) * np.float32(np.log(2)))
             sizes = np.log1p(snr * self.powers.astype(np.float32)[:, None]) / np.float32(np.log(2))
+        return np.ascontiguousarray(sizes)
+
+    def offered(self, quality: Floats, ties: Floats) -> tuple[Singles, np.ndarray]:
+        """The sizes that it weighs, and the lots that shake the groups' weights, [B]."""
+        sizes = self.sizes(quality)
         if self.rule.placement.rounds > 1:  # users with one content may tie too
             lots = (ties * 2.0**20 + ties[:, -1:] * 2.0**10) % 1  # a survey's first ties are not random
-            lots = (lots.argsort(axis=0) + 0.5) / len(lots) if evenly else lots  # for a sample that is reused
-            sizes *= (1 + JITTER * (lots.T[:, None] - 0.5)).astype(np.float32)
-        return np.ascontiguousarray(sizes), (ties[:, -1] * 2**32).astype(np.uint32)
+            sizes *= _shakes(lots.T[:, None])
+        return sizes, (ties[:, -1] * 2**32).astype(np.uint32)
 
     def weigh(self, sizes: Singles, lots: np.ndarray, equal: bool) -> Choice:
         """`choose` with its own weights."""
@@ -175,6 +179,10 @@ class Fair(Scheduler):
     def users(self) -> Ints:
         """Who may take each column of each group, [C, G, A]."""
         return self.rule.placement.choices()[0]
+
+
+def _shakes(lots: Floats) -> Singles:
+    return (1 + JITTER * (lots - 0.5)).astype(np.float32)
 
 
 def chosen_groups(users: Ints, subfiles: Ints, groups: Ints, members: Ints) -> Groups:
@@ -240,18 +248,18 @@ class _Problem:
             return replace(self._fair, model=None)
         classes, size = self._class.max() + 1, self._fair.served
         few = _BATCH_MESSAGES * classes // size
-        offered = self._fair.offered(self._quality, self._survey.ties, evenly=True)
+        sizes = self._fair.sizes(self._quality)
         steps = np.geomspace(0.2, 0.03, _STEPS // 3)
         logs = np.zeros(classes + 1)
         # Under water-filling the real sizes depend on the weights. A drop has no time for a second look.
         again = self._fair.waterfilling and self._fair.most_blocks == SURVEY_DRAWS
         for done in range(max(self._fair.corrections, 1 + again)):
-            logs, _ = self._descend(logs, self._batches(offered[0], few), steps / (1 + done))
+            logs, _ = self._descend(logs, self._batches(sizes, few), steps / (1 + done))
             if self._fair.awaits_tuning and self._transmitter.back_offs is None:
                 return replace(self._scheduler(logs), most_blocks=_DEALT)
             if self._transmitter.scheme.window(limits.BLOCKS) == 1:
                 self._correct(self._scheduler(logs), refit)
-        batches = self._batches(offered[0], max(few, self._blocks // (_STEPS - _SETTLING)))
+        batches = self._batches(sizes, max(few, self._blocks // (_STEPS - _SETTLING)))
         logs, service = self._descend(logs, batches, np.geomspace(0.04, 0.004, _STEPS))
         fair = self._scheduler(logs)
         expected = np.zeros(fair.weights.shape)
@@ -263,13 +271,17 @@ class _Problem:
         users, _, count = sizes.shape
         size = min(max(size, _BATCH), count)
         sizes = np.concatenate((sizes, sizes[..., :size]), axis=-1)
+        shakes = np.tile(_shakes((derive(0, np.arange(count)).argsort() + 0.5) / count), 2)
         for start in itertools.count(0, size):
             if start % count < size:  # a new round through the survey
                 turns = (derive(start // count, np.arange(users)) % np.uint64(count)).astype(
                     np.int64
                 ) * self._deal
-            dealt = [sizes[k, :, at : at + size] for k, at in enumerate((turns + start) % count)]
-            yield np.array(dealt), derive(start, np.arange(size)).astype(np.uint32)
+            dealt = np.array([sizes[k, :, at : at + size] for k, at in enumerate((turns + start) % count)])
+            if self._transmitter.placement.rounds > 1:  # with one shake for a state, the weights would fit it
+                places = derive(start + 1, np.arange(users)) % np.uint64(count)
+                dealt *= np.array([shakes[None, at : at + size] for at in places.tolist()])
+            yield dealt, derive(start, np.arange(size)).astype(np.uint32)
 
     def _weights(self, logs: Floats) -> tuple[Floats, float]:
         """Each queue's weight, and the price of the mean power."""

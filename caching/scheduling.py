@@ -154,12 +154,12 @@ def other_ties(ties: Floats) -> Floats:
 
 
 @kernel
-def max_weight(offers: Ints, groups: Ints, backlog: Ints) -> Ints:
+def max_weight(offers: Ints, groups: Ints, backlog: Ints, weights: Floats | None = None) -> Ints:
     """Queue-aware scheduling: each block serves the group with the largest Σ_k backlog × bits it would get.
 
     `offers` and `groups`, [B, C, G], are what each of the C groups could carry in each block, and to whom.
-    `backlog`, [C, K], holds the bits that wait for each user in each group, and is drawn down. The result,
-    [B], is the group's number, or -1 where no group would get a bit.
+    `backlog`, [C, K], holds the bits that wait for each user in each group, and is drawn down. `weights`,
+    [C, K], multiply the terms. The result, [B], is the group's number, or -1 where no group would get a bit.
     """
     chosen = np.full(len(offers), -1)
     for block in range(len(offers)):
@@ -168,7 +168,8 @@ def max_weight(offers: Ints, groups: Ints, backlog: Ints) -> Ints:
             weight = 0.0
             for j in range(offers.shape[2]):
                 waiting = backlog[group, groups[block, group, j]]
-                weight += float(waiting) * min(waiting, offers[block, group, j])
+                own = 1.0 if weights is None else weights[group, groups[block, group, j]]
+                weight += own * waiting * min(waiting, offers[block, group, j])
             if weight > best:
                 best, chosen[block] = weight, group
         group = chosen[block]
@@ -181,12 +182,14 @@ def max_weight(offers: Ints, groups: Ints, backlog: Ints) -> Ints:
 
 @kernel
 def max_weight_instead(
-    offers: Ints, groups: Ints, other_offers: Ints, other_groups: Ints, backlog: Ints
+    offers: Ints, groups: Ints, other_offers: Ints, other_groups: Ints, backlog: Ints, weights: Floats
 ) -> Ints:
     """What `max_weight` would choose in each block if that block alone had the other offers, [B]."""
     chosen = np.empty(len(offers), np.int64)
     for block in range(len(offers)):
         end = block + 1
-        chosen[block] = max_weight(other_offers[block:end], other_groups[block:end], backlog.copy())[0]
-        max_weight(offers[block:end], groups[block:end], backlog)
+        chosen[block] = max_weight(other_offers[block:end], other_groups[block:end], backlog.copy(), weights)[
+            0
+        ]
+        max_weight(offers[block:end], groups[block:end], backlog, weights)
     return chosen

@@ -260,17 +260,21 @@ def _best_users(
 
 
 @kernel
-def most_backlog(sizes: Floats, users: Ints, backlog: Ints, equal: bool) -> tuple[Ints, Ints]:
-    """Queue-aware scheduling: block by block, the group with the largest Σ backlog × bits.
+def most_backlog(
+    sizes: Floats, users: Ints, backlog: Ints, weights: Floats, equal: bool
+) -> tuple[Ints, Ints]:
+    """Queue-aware scheduling: block by block, the group with the largest Σ weight × backlog × bits.
 
     `sizes`, [B, K], estimate what each user could get, and draw down the `backlog`, [C, G, A]. The results
-    are each block's group, or −1, and which user takes each column, or −1. They end with the backlog.
+    are each block's group, or −1, and which user takes each column, or −1.
+    They end once a third of the backlog is gone, so that the estimates can be set right.
     """
     count, columns, rounds = users.shape
     groups, members = np.full(len(sizes), -1), np.full((len(sizes), columns), -1)
     left, choice = backlog.sum(), np.empty(columns, np.int64)
+    rest = 2 * left // 3
     for block in range(len(sizes)):
-        if left == 0:
+        if left <= rest:
             return groups[:block], members[:block]
         own, best, common = sizes[block], 0.0, np.inf
         for c in range(count):
@@ -279,7 +283,7 @@ def most_backlog(sizes: Floats, users: Ints, backlog: Ints, equal: bool) -> tupl
                 top, choice[g] = 0.0, -1
                 for a in range(rounds):
                     waiting = backlog[c, g, a]
-                    value = waiting * min(waiting, own[users[c, g, a]])
+                    value = weights[c, g, a] * waiting * min(waiting, own[users[c, g, a]])
                     if value > top:
                         top, choice[g] = value, a
                 score += top
@@ -289,7 +293,8 @@ def most_backlog(sizes: Floats, users: Ints, backlog: Ints, equal: bool) -> tupl
                 score = 0.0
                 for g in range(columns):
                     if choice[g] >= 0:
-                        score += backlog[c, g, choice[g]] * min(backlog[c, g, choice[g]], least)
+                        waiting = backlog[c, g, choice[g]]
+                        score += weights[c, g, choice[g]] * waiting * min(waiting, least)
             if score > best:
                 best, common, groups[block] = score, least, c
                 for g in range(columns):

@@ -1,14 +1,19 @@
-"""Queue-aware scheduling of whole files: a block serves the group with the largest Σ backlog × bits."""
+"""Queue-aware scheduling of whole files: a block serves the group with the largest Σ weight × backlog × bits.
+
+The weights are those of `fair`. Without them the strong users would finish first, and leave the weak alone.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import repeat
 from typing import Self
 
 import numpy as np
 
 from _cachelink.arrays import Floats, Ints
 from caching import scheduling
-from caching.groups import Groups
+from caching.groups import IDLE, Groups
 from caching.queues import Backlog
 from caching.scheduling import Allocation, allocate
 from caching.weighing import most_backlog
@@ -17,7 +22,8 @@ from runs.link.fair import Fair, SizeModel, chosen_groups
 from runs.link.schedulers import Scheduler
 from runs.link.transmitter import Transmitter
 
-_STRETCH = 256  # blocks
+_STRETCH = 256  # blocks, at most
+_LIGHTEST = 1e-9  # of the largest weight
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,8 @@ class QueueAware(Scheduler):
         if backlog is None:
             return self.survey(transmitter, draws)
         allocation, offers, users = self._candidates(transmitter, draws, blocks)
-        chosen = np.concatenate(list(map(scheduling.max_weight, offers, users, self._tables(backlog))))
+        tables = self._tables(backlog), repeat(self._weight_table)
+        chosen = np.concatenate(list(map(scheduling.max_weight, offers, users, *tables)))
         if transmitter.scheme.window(blocks) > 1:
             # A spare block still adds redundancy to a codeword that is decoded at the end.
             chosen = np.where(chosen < 0, self.survey(transmitter, draws).groups.numbers, chosen)
@@ -64,7 +71,8 @@ class QueueAware(Scheduler):
         (_, *past), (allocation, *present) = (
             self._candidates(transmitter, each, blocks) for each in (draws, twins)
         )
-        chosen = map(scheduling.max_weight_instead, *past, *present, self._tables(backlog))
+        tables = self._tables(backlog), repeat(self._weight_table)
+        chosen = map(scheduling.max_weight_instead, *past, *present, *tables)
         return _taken(allocation, np.concatenate(list(chosen)))
 
     def _candidates(
@@ -82,6 +90,18 @@ class QueueAware(Scheduler):
     def _tables(self, backlog: Backlog) -> Iterator[Ints]:
         listed = self.rule.placement.listed()
         return (backlog.by_group(trial, listed) for trial in range(len(backlog.demands)))
+
+    @cached_property
+    def _weight_table(self) -> Floats:
+        listed = self.rule.placement.listed()
+        table, live = np.zeros((len(listed.numbers), self.rule.placement.users)), listed.subfiles != IDLE
+        table[live.nonzero()[0], listed.users[live]] = self._weights(*listed[:2])[live]
+        return table
+
+    def _weights(self, users: Ints, subfiles: Ints) -> Floats:
+        if self.fair.model is None:
+            return np.ones(users.shape)
+        return np.maximum(self.fair.weights[users, subfiles], _LIGHTEST * self.fair.weights.max())
 
 
 @dataclass(frozen=True)
@@ -114,6 +134,10 @@ class SharedQueueAware(QueueAware):
             [backlog.of(trial, users, subfiles[..., None]) for trial in range(len(backlog.demands))]
         )
         left *= users >= 0
+        weights = self._weights(users, subfiles[..., None])
+        # Weights with the same sum, under which all users look equally strong.
+        plain = (users >= 0) / np.maximum(self.model.sizes.mean(axis=1), _LIGHTEST)[users]
+        plain *= weights[users >= 0].sum() / plain.sum()
         now, found = np.arange(len(left)) * blocks, []
         while len(
             waiting := np.flatnonzero(left.any(axis=(1, 2, 3)) & (now < (np.arange(len(left)) + 1) * blocks))
@@ -121,13 +145,16 @@ class SharedQueueAware(QueueAware):
             picks = []
             for trial in waiting:
                 ahead = sizes[now[trial] : min(now[trial] + _STRETCH, (trial + 1) * blocks)]
-                groups, members = most_backlog(ahead, users, left[trial].copy(), transmitter.scheme.weakest)
+                own = left[trial]
+                groups, members = most_backlog(ahead, users, own.copy(), weights, transmitter.scheme.weakest)
+                # Light queues get no power by themselves, so their weights rise once only they are left.
+                boost = max(np.vdot(plain, own) / np.vdot(weights, own), 1)
                 used = np.flatnonzero(groups >= 0)
-                picks.append((now[trial] + used, groups[used], members[used]))
+                picks.append((now[trial] + used, groups[used], members[used], np.full(len(used), boost)))
                 now[trial] += len(groups)
-            at, groups, members = map(np.concatenate, zip(*picks, strict=True))
-            found.append((at, groups, members))
-            chosen = self._slots(at, chosen_groups(users, subfiles, groups, members), quality, draws)
+            at, groups, members, boosts = map(np.concatenate, zip(*picks, strict=True))
+            found.append((at, groups, members, boosts))
+            chosen = self._slots(at, chosen_groups(users, subfiles, groups, members), boosts, quality, draws)
             bits = _offers(transmitter, draws, chosen)
             # Each of the sorted columns, back in its place among the choices.
             column = (chosen.groups.subfiles[..., None] == subfiles[groups][:, None]).argmax(axis=2)
@@ -136,13 +163,18 @@ class SharedQueueAware(QueueAware):
             np.maximum(left, 0, out=left)
         if not found:
             return self.survey(transmitter, draws).take(np.empty(0, np.int64))
-        at, groups, members = map(np.concatenate, zip(*found, strict=True))
-        return self._slots(at, chosen_groups(users, subfiles, groups, members), quality, draws).take(
+        at, groups, members, boosts = map(np.concatenate, zip(*found, strict=True))
+        return self._slots(at, chosen_groups(users, subfiles, groups, members), boosts, quality, draws).take(
             np.argsort(at)
         )
 
-    def _slots(self, blocks: Ints, groups: Groups, quality: Floats, draws: Draws) -> Allocation:
-        return self.fair.weighted(allocate(blocks, groups, self.rule.block_length, quality, draws.ties))
+    def _slots(
+        self, blocks: Ints, groups: Groups, boosts: Floats, quality: Floats, draws: Draws
+    ) -> Allocation:
+        slots = allocate(blocks, groups, self.rule.block_length, quality, draws.ties)
+        if self.fair.model is None:  # among equal users, a part of a group gets the power of a whole one
+            boosts = 1 / (groups.subfiles != IDLE).mean(axis=1)
+        return replace(slots, weights=self._weights(*slots.groups[:2]) * boosts[:, None])
 
 
 def _offers(transmitter: Transmitter, draws: Draws, allocation: Allocation) -> Ints:

@@ -94,6 +94,22 @@ def test_whole_files_are_sized_by_the_service_that_they_get(row, scheduling):
     assert found["rate"] == pytest.approx(0.9 * 0.99 * 2.471, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("keys", "limit"),
+    [
+        ("network.caches=5 channel.power_control=constant", 0.962),
+        ("network.caches=3 channel.power_control=constant", 1.177),
+        ("network.caches=3 channel.power_control=waterfilling", 1.338),
+    ],
+)
+def test_queue_aware_delivery_of_a_large_file_nears_the_fair_rate(row, keys, limit):
+    network = "network.t=1 channel.mean_gains=3,1,0.3,0.1,2 channel.snr_db=10 delivery.scheduling=queue-aware"
+    files = "network.file_bits=1e6 delivery.blocks=2000 stop.max_blocks=6000"
+    found = row(ENSEMBLE, "channel.block_length=1000 rate.fraction=0.7", network, files, keys)
+    assert found["unfinished_rate"] == 0 and found["mean_power"] < 10.3
+    assert found["rate"] == pytest.approx(0.7 * limit, rel=0.04)
+
+
 def test_nearly_equal_users_have_the_rate_of_equal_ones(link):
     """The least of the 60 queues' counts is 5% too low here."""
     keys = LONG, "network.t=2 channel.power_control=constant"

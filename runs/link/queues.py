@@ -76,7 +76,7 @@ def queue_kinds(transmitter: Transmitter, blocks: int, most: int) -> QueueKinds:
     )
 
     if (known := transmitter.scheduler.known_service(users, subfiles)) and known[0].any() and carried.any():
-        messages = np.bincount(kind, bits > 0, len(keys))
+        messages = np.bincount(kind, bits > 0, len(keys)).astype(np.float64)
         better, errors = _combined(
             known[0], min(whole_blocks / known[1], 1), carried, errors, messages, counts
         )

@@ -164,7 +164,7 @@ def test_one_point_is_saved_with_its_name_as_text(run_here, tmp_path, suffix, st
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"x": "blocklen"}, "no key 'blocklen'; it sweeps"),
+        ({"x": "blocklen"}, r"no key 'blocklen' \(did you mean block_length\?\); it sweeps"),
         ({"y": "speed"}, "y must be one of"),
         ({"y": "recovered"}, "needs whole files"),
         ({"y": "recovered,rate"}, "figure of their own"),
@@ -179,7 +179,7 @@ def test_one_point_is_saved_with_its_name_as_text(run_here, tmp_path, suffix, st
         ({"height": 0}, "height must be"),
         ({"width": 3.5, "ax": Figure().subplots()}, "keeps the size"),
         ({"ax": "left"}, "ax must be"),
-        ({"where": "scheme=blockwise"}, "where must map"),
+        ({"where": "blockwise"}, "KEY=VALUE"),
         ({"floor": "low"}, "floor must"),
         ({"y": 3}, "y must be"),
     ],

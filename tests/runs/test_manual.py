@@ -23,7 +23,7 @@ COMPUTED = {"code": {"family": "random", "decoder": "ensemble"}, "stop": {"max_b
 
 def commands(text):
     """The words after `cachelink` in each line that starts with it, and where the output goes."""
-    for line in re.findall(r"^\s*(?:\$\(BIN\)/)?cachelink ((?:.*\\\n)*.*)", text, re.M):
+    for line in re.findall(r"^\s*(?:\$\(BIN\)/)?cachelink (?! )((?:.*\\\n)*.*)", text, re.M):
         words = shlex.split(line.replace("\\\n", " "), comments=True)
         end = next((index for index, word in enumerate(words) if word in (">", "|", "&")), len(words))
         yield words[:end], words[end + 1] if words[end : end + 1] == [">"] else None

@@ -37,6 +37,7 @@ _STEPS, _SETTLING = 400, 100
 _STEEPEST, _DEEPEST = 20, 30  # limits on a step, and on the logarithm of a weight
 _WORK = 1 << 32  # products of weights and sizes, at most
 _DEALT = 1 << 13  # blocks of a survey that is dealt out again and again
+_PEAKS = 50  # of its blocks in which a user is served; fewer do not show that user's best states
 _PART = 1  # of the survey: the link judges the queues on another, where the weights have no advantage
 
 
@@ -99,7 +100,7 @@ class Fair(Scheduler):
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        text = "the queues are too many for a weight each, so a fairer scheduler could carry more"
+        text = "the queues are too many for exact weights, so a fairer scheduler could carry more"
         return (text,) * self.rough
 
     def fitted(self, transmitter: Transmitter, refit: Callable[[Transmitter], Transmitter]) -> "Fair":
@@ -239,6 +240,7 @@ class _Problem:
         if rough := kind.max() >= most:
             kind = np.unique(strength, return_inverse=True)[1]
             kind = kind * min(most, kind.max() + 1) // (kind.max() + 1)
+        rough |= drawn * blank.served < _PEAKS * placement.users
         self._class, self._fair = kind, replace(blank, model=model, rough=bool(rough))
         self._factors = np.ones(len(kind))  # what a queue really gets, over what the model says
 

@@ -1,5 +1,7 @@
 """The scheduler `fair`. Reference rates are from its dual problem on Sobol points, solved apart (0.5%)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -66,6 +68,15 @@ def test_water_filling_follows_the_weights_and_spends_the_power(row):
     )
     assert filled["mean_power"] == pytest.approx(1, rel=0.04)
     assert filled["rate_low"] > 1.3 * constant["rate_high"]
+
+
+@pytest.mark.parametrize(("users", "rough"), [(64, False), (512, True)])
+def test_it_says_when_the_users_are_too_many_for_exact_weights(link, monkeypatch, users, rough):
+    # The search itself would take seconds, and has no say in the caveat.
+    monkeypatch.setattr("runs.link.fair._Problem.solve", lambda self, _: replace(self._fair, model=None))
+    gains = ",".join(map(str, range(1, users + 1)))
+    built = link(FAIR, f"network.caches=4 network.t=1 channel.mean_gains={gains}")
+    assert any("exact weights" in text for text in built.facts.caveats) == rough
 
 
 def test_equal_users_are_served_as_by_the_opportunistic_scheduler(link):

@@ -17,6 +17,7 @@ from runs.settings.point import Point
 
 WARNED = ("no bit is sent", "the water level")  # a run also warns of these at once
 _OVERLOAD = 0.01  # the share of messages beyond the code that earns a caveat
+_ROUGH = 0.2  # the relative standard error of a service that is too rough to size files by
 _STARVED = 0.8  # of the mean service, for the slowest queue
 _FIXED_RATES = ("bits", "bits_per_use")
 
@@ -37,6 +38,12 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
         found.append(
             f"{point.delivery.scheduling} scheduling starves some queues, and "
             "delivery.scheduling = fair would carry more"
+        )
+    sized = point.rate.file_rate or (point.delivery.blocks and not point.network.file_bits)
+    if sized and any(map(_hardly_seen, phases)):
+        found.append(
+            "the sample of states holds too few messages of the slowest queue, so the files may be sized far "
+            "too small (network.file_bits needs no such sample)"
         )
     if (rule := point.part("rate").name) not in ("target_bler", "file_rate"):
         beyond = sent = 0.0
@@ -69,6 +76,11 @@ def _starves(phase: Phase) -> bool:
     queues = phase.queues
     slow = (queues.carried + 3 * queues.errors).min() < _STARVED * queues.mean
     return bool(slow) and phase.transmitter.placement.groups > 1
+
+
+def _hardly_seen(phase: Phase) -> bool:
+    slowest = phase.queues.carried.argmin()
+    return bool(phase.queues.errors[slowest] > _ROUGH * phase.queues.carried[slowest])
 
 
 def _silence(point: Point, trials: int) -> str:

@@ -129,3 +129,10 @@ def test_nearly_equal_users_have_the_rate_of_equal_ones(link):
     rates = [sustained_rate(near.run(seed, 0, trials=5000).tally, near.facts) for seed in range(8)]
     assert np.mean([each.value for each in rates]) == pytest.approx(equal, rel=0.008)
     assert all(each.low < equal < each.high for each in rates)
+
+
+@pytest.mark.parametrize(("users", "rough"), [(4, False), (24, True)])
+def test_files_that_are_sized_by_a_few_messages_say_so(link, users, rough):
+    gains = ",".join(str(1 + user / 100) for user in range(users))
+    built = link(LONG, f"network.t=2 channel.mean_gains={gains}", "delivery.blocks=9")
+    assert any("sized far too small" in each for each in built.facts.caveats) == rough

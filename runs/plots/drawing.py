@@ -244,8 +244,8 @@ def arrange_x(ax: Axes, key: str, given: Sequence[Any]) -> None:
         return
     ax.set_xscale("log")
     ax.xaxis.set_minor_formatter("")
-    if 300 * values[0] < values[-1] <= 1:
-        return  # small numbers over several decades read best as powers of ten
+    if 300 * values[0] < values[-1] and not 1 < values[-1] < 1e6:
+        return  # small or large numbers over several decades read best as powers of ten
     ax.xaxis.set_major_formatter("{x:g}")
     # Round values get a tick each, but for those whose labels would touch.
     if unevenness(np.log(values)) < 3 and np.array_equal(values, values.round(6)):

@@ -123,8 +123,9 @@ def title_of(table: Table) -> str:
             found.setdefault(key, set()).add(value_of(record, key))
     varying = table.varying()
     shared = {key: own.pop() for key, own in found.items() if len(own) == 1 and key not in varying}
-    if LABEL in varying:  # what only some cases set is not shared
-        shared = {key: shared[key] for key in shared if all(key in each.settings for each in table.records)}
+    for key in [key for key in shared if LABEL in varying or key.startswith("rate.")]:
+        if not all(key in each.settings for each in table.records):
+            del shared[key]  # it belongs to some cases, or to one of several rate rules
     for key in _needless(shared, table):
         shared.pop(key, None)
     shared = {key: value for key, value in shared.items() if value is not False or DEFAULTS.get(key)}
@@ -137,8 +138,8 @@ def _needless(shared: Mapping[str, Any], table: Table) -> list[str]:
     if "network.users" not in settings[0]:
         return ["fingerprint"]  # the curve of one code has few settings, and its readers want them all
     keys = [key for key, value in shared.items() if key not in _IN_TITLE and DEFAULTS.get(key) == value]
-    power = shared.get("channel.power", 1)
-    keys += ["fingerprint", "channel.snr_db" if round(power, 3) == power else "channel.power"]
+    snr = shared.get("channel.snr_db", 0)
+    keys += ["fingerprint", "channel.power" if round(snr, 3) == round(snr, 9) else "channel.snr_db"]
     k_factor = shared.get("channel.k_factor", 1)
     keys.append("channel.k_factor_db" if round(k_factor, 3) == k_factor else "channel.k_factor")
     if all(set(each.get("channel.gains", ())) == {1} for each in settings):

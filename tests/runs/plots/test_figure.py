@@ -11,9 +11,10 @@ import runs
 from _cachelink.errors import InputError
 from coding import DecoderSettings
 from runs.analysis.results import select
-from runs.plots.drawing import BAND, BELOW, BOUND, COMPUTED, WEIGHTED
+from runs.plots.drawing import BAND, BELOW, BOUND, COMPUTED, WEIGHTED, arrange_x
 from runs.plots.figure import plot
 from runs.plots.files import save_figure
+from runs.plots.labels import title_of
 
 # Runs this short have caveats, which most tests here are not about.
 pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning", "ignore:caveat")
@@ -250,6 +251,29 @@ def test_the_title_names_what_decides_the_curves(run_here):
     assert [phrase for phrase in named if phrase not in title] == []
     assert "T_s" not in title and "$P$" not in title
     assert "blockwise" not in plot(results).get_suptitle()
+
+
+@pytest.mark.parametrize(
+    ("key", "named", "other"), [("snr_db=10", "SNR = 10 dB", "$P$"), ("power=4", "$P$ = 4", "SNR")]
+)
+def test_the_title_gives_a_round_snr_in_decibels(run_here, key, named, other):
+    title = title_of(select(run_here(ENSEMBLE, "channel.block_length=[8, 16]", f"channel.{key}")))
+    assert named in title and other not in title
+
+
+def test_the_title_leaves_out_a_rate_rule_that_only_some_curves_have(run_here, tmp_path):
+    paths = [tmp_path / "default.h5", tmp_path / "fraction.h5"]
+    for path, rate in zip(paths, ({}, {"fraction": 0.5}), strict=True):
+        run_here(ENSEMBLE | {"rate": rate}, "channel.block_length=8", output=path)
+    assert "ε = 2" in title_of(select(runs.load(paths[0])))
+    assert "ε" not in title_of(select(runs.merge(paths)))
+
+
+def test_millions_on_an_axis_are_powers_of_ten():
+    ax = Figure().subplots()
+    ax.plot(sizes := [1000, 10_000, 100_000, 1_000_000], [1, 2, 3, 4])
+    arrange_x(ax, "network.file_bits", sizes)
+    assert any("10^{6}" in tick.get_text() for tick in ax.get_xticklabels())
 
 
 def test_a_curve_that_falls_below_the_floor_is_announced(sweep):

@@ -24,7 +24,7 @@ from runs.experiment.reader import CASE, LABEL, within
 from runs.experiment.resolve import listed_users, resolve
 from runs.parts import Key, schema
 from runs.parts.schema import DEFAULTS
-from runs.settings import limits, lists
+from runs.settings import drops, limits, lists
 from runs.settings.attachments import file_kind
 from runs.settings.part import Needs
 from runs.settings.point import POINT_SECTIONS, Point, Stop, written
@@ -192,6 +192,8 @@ def _build(
     for key in list(outside):
         if _drop_unused(key, [each for each in whole.values() if each.get(key) is outside[key]], changes):
             del outside[key]
+    for key in outside.keys() & drops.NEEDS_ONE_OF:
+        _keep_for_cells(key, [each for each in whole.values() if each.get(key) is outside[key]])
     for label, own in inside.items():
         with within(label):
             inside[label] = {k: v for k, v in own.items() if not _drop_unused(k, [whole[label]], changes)}
@@ -327,6 +329,19 @@ def _drop_unused(key: str, cases: list[Choices], changes: dict[str, Any]) -> boo
     for choices in cases:
         del choices[key]
     return True
+
+
+def _keep_for_cells(key: str, cases: list[Choices]) -> None:
+    """Take a cell's key from the cases that are no cell, if one of the others can use it."""
+
+    def may_use(choices: Choices) -> bool:
+        models = choices["channel.model"].values if "channel.model" in choices else []
+        own = any(parts.named("channel")[name].own for name in models)
+        return own or not drops.NEEDS_ONE_OF[key].isdisjoint(choices)
+
+    if any(map(may_use, cases)):
+        for choices in itertools.filterfalse(may_use, cases):
+            del choices[key]
 
 
 def _expand_demands(raw: dict[str, Any]) -> None:

@@ -24,6 +24,7 @@ KEYS = (
 )
 
 _RANGES = {_EXPONENT: (0, 10), _NEAREST: (1e-6, 1), _SHADOWING: (0, 30)}
+NEEDS_ONE_OF = {DROPS: {_EXPONENT, _SHADOWING}, _NEAREST: {_EXPONENT}}  # on a built-in channel
 _USUAL_DROPS, _USUAL_NEAREST = 100, 0.1
 
 

@@ -234,3 +234,13 @@ def test_an_own_channels_options_may_have_the_names_of_a_cell():
 def test_what_makes_no_cell_is_refused(run_here, keys, message):
     with pytest.raises(InputError, match=message):
         run_here({}, *keys)
+
+
+def test_more_drops_extend_the_cases_that_are_cells_and_leave_the_others(run_here, tmp_path):
+    cases = [{"label": "edge"}, {"label": "cell", "channel": {"path_loss_exponent": 2, "drops": 2}}]
+    experiment, output = LONG_BLOCKS | {"case": cases, "stop": {"max_blocks": 50}}, tmp_path / "a.h5"
+    edge, cell = run_here(experiment, output=output).rows
+    same, longer = run_here(experiment, "channel.drops=3", output=output).rows
+    assert (cell["drops"], longer["drops"], same["rate"]) == (2, 3, edge["rate"])
+    points = runs.load_experiment("cell", ["channel.drops=4", "channel.min_distance=0.5"]).points
+    assert {point.drops for point in points} == {0, 4}

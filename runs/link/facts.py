@@ -19,6 +19,7 @@ WARNED = ("no bit is sent", "the water level")  # a run also warns of these at o
 _OVERLOAD = 0.01  # the share of messages beyond the code that earns a caveat
 _ROUGH = 0.2  # the relative standard error of a service that is too rough to size files by
 _STARVED = 0.8  # of the mean service, for the slowest queue
+_UNEVEN = 0.95  # the same under `fair` with water-filling, whose optimum is 1
 _FIXED_RATES = ("bits", "bits_per_use")
 
 
@@ -44,6 +45,16 @@ def caveats(point: Point, model: RateModel, phases: list[Phase], samples: list[S
         found.append(
             "the sample of states holds too few messages of the slowest queue, so the files may be sized far "
             "too small (network.file_bits needs no such sample)"
+        )
+    weighed = point.delivery.streams and point.delivery.scheduling in ("fair", "queue-aware")
+    if (
+        weighed
+        and point.channel.power_control == "waterfilling"
+        and any(_starves(p, _UNEVEN) for p in phases)
+    ):
+        found.append(
+            "fair scheduling leaves the streams' queues unequal, so better powers could carry more "
+            "(rate is that of the slowest queue)"
         )
     if (rule := point.part("rate").name) not in ("target_bler", "file_rate"):
         beyond = sent = 0.0
@@ -72,9 +83,9 @@ def gaussian_interference(method: str, phases: list[Phase]) -> list[str]:
     ] * several
 
 
-def _starves(phase: Phase) -> bool:
+def _starves(phase: Phase, share: float = _STARVED) -> bool:
     queues = phase.queues
-    slow = (queues.carried + 3 * queues.errors).min() < _STARVED * queues.mean
+    slow = (queues.carried + 3 * queues.errors).min() < share * queues.mean
     return bool(slow) and phase.transmitter.placement.groups > 1
 
 

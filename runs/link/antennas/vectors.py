@@ -146,6 +146,12 @@ class ByNorm:
         """‖h‖²."""
         return _squared_norms(self.fading.vectors(draws).true)
 
+    def overlaps(self, draws: Draws) -> Floats:
+        """The squared cosine between each user's h and its neighbour's, [B, K]. Shared beams depend on it."""
+        true = self.fading.vectors(draws).true
+        units = true / np.sqrt(np.maximum(_squared_norms(true), 1e-30), dtype=np.float32)[..., None]
+        return abs(np.einsum("bkl,bkl->bk", units, np.roll(units, 1, axis=1).conj())) ** 2
+
 
 def _squared_norms(vectors: Singles) -> Floats:
     parts = vectors.view(np.float32)

@@ -223,6 +223,30 @@ def test_fair_water_filling_gives_all_users_the_best_common_rate(link, tally):
     assert found == pytest.approx(0.98 * 2 * special.exp1(cut) / np.log(2), rel=0.04)
 
 
+@pytest.mark.parametrize(("precoder", "uneven"), [("zero-forcing", False), ("matched", True)])
+def test_fair_says_where_it_leaves_the_queues_unequal(link, precoder, uneven):
+    """Under matched beams, the weak users' power drowns the strong ones, which the weights do not know."""
+    keys = f"delivery.scheduling=fair delivery.precoder={precoder} channel.mean_gains=[100,10,1,0.01,0.1,30]"
+    built = link(network(6, 2, 1, 4, 2, 15, "vector"), LONG, "rate.fraction=0.95", keys)
+    assert any("queues unequal" in caveat for caveat in built.facts.caveats) == uneven
+
+
+@pytest.mark.parametrize(
+    ("keys", "persist"),
+    [
+        ("channel.k_factor=30 delivery.scheme=vector delivery.streams=2", True),
+        ("channel.k_factor=30", True),
+        ("channel.k_factor=30 delivery.scheme=vector", False),  # a matched beam needs no direction
+        ("channel.k_factor=0.01 delivery.scheme=vector delivery.streams=2", False),
+    ],
+)
+def test_a_line_of_sight_is_a_fade_that_lasts_a_trial(link, keys, persist):
+    shared = "network.users=4 network.caches=2 network.t=1 channel.antennas=2 channel.model=rician"
+    facts = link(shared, PLAIN, LONG, "rate.bits_per_use=1 delivery.trial_blocks=50", keys).facts
+    assert any("directions persist" in caveat for caveat in facts.caveats) == persist
+    assert facts.coherence > 25 if persist else facts.coherence == 1
+
+
 def test_whole_files_arrive_and_a_failed_stream_is_replayed(run_here):
     keys = *f"{VECTOR} {CODED} stop.max_blocks=120".split(), "rate.fraction=0.4,0.8"
     results = run_here(

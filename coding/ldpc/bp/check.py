@@ -1,4 +1,4 @@
-"""One vector of check nodes: the step that both arrangements of the lanes share.
+"""A layer of check nodes, a vector at a time: the step that both arrangements of the lanes share.
 
 All of a decoder's LLRs lie in one array, `memory`, in the rule's format. Steps name them by position.
 """
@@ -19,16 +19,27 @@ _ROOM = 2 * 10 * LANES  # for the inputs and the weights of a check that stays i
 
 
 class Checks(NamedTuple):
-    """LANES checks of one degree."""
+    """Checks of one degree that share no bit, in one or more vectors."""
 
     rule: CheckRule
     memory: NDArray[Any]
-    sources: NDArray[np.int32]  # [degree] edge j reads its posteriors at `sources[j]`
-    targets: NDArray[np.int32]  # [degree] and writes them at `targets[j] + lane`
-    lane: int | np.int64
+    sources: NDArray[np.int32]  # edge j of vector i reads its posteriors at `sources[i × spacing + j]`
+    spacing: int | np.int64
+    targets: NDArray[np.int32]  # [degree] and writes them at `targets[j] + i × LANES`
+    lifting: (
+        int | np.int64
+    )  # Z checks, whose first vector is written again after them; 0 for one vector alone
     shuffled: bool  # edge j reads at its target instead, through a shuffle whose indices lie at its source
-    messages: int  # the checks' messages are the vectors from here on
+    messages: int  # the messages lie from here on, [vectors, degree, LANES]
     keep: Any  # a vector; the messages count as zero in the lanes where it is 0
+
+
+class _Vector(NamedTuple):
+    """Where one vector of the checks begins."""
+
+    sources: int | np.int64
+    lane: int
+    messages: int
 
 
 def aligned_empty(size: int, dtype: Any) -> NDArray[Any]:
@@ -59,10 +70,10 @@ _is_cheap = rules.by_format(lambda rule: True, lambda rule: False)
 def update_checks(checks: Checks, room: int) -> None:
     """Send new messages. From `room` on, the memory has space for two vectors an edge."""
     v.keep_loops_rolled()
-    degree = len(checks.sources)
+    degree = len(checks.targets)
     if not (_is_cheap(checks.rule) and 3 <= degree <= 10):
         if degree:
-            _fold(checks, degree, v.window(checks.memory, room, 2 * degree * LANES))
+            _update(checks, degree, v.window(checks.memory, room, 2 * degree * LANES))
     elif degree == 3:
         _fold_in_registers(checks, np.int64(3))
     elif degree == 4:
@@ -85,41 +96,86 @@ def update_checks(checks: Checks, room: int) -> None:
 def _fold_in_registers(checks: Checks, degree: int) -> None:
     """For a constant degree, LLVM unrolls the loops, and the scratch array turns into registers."""
     v.keep_loops_rolled()
-    _fold(checks, degree, v.scratch(checks.memory, _ROOM))
+    _update(checks, degree, v.scratch(checks.memory, _ROOM))
 
 
 @inline
-def _fold(checks: Checks, degree: int, room: Any) -> None:
-    """A forward and a backward fold. `room` holds each edge's input, and the fold of those before it."""
+def _update(checks: Checks, degree: int, room: Any) -> None:
     v.keep_loops_rolled()
-    rule, memory, last = checks.rule, checks.memory, degree - 1
-    fold = rules.begin(rule, _certain(rule))  # a check with one edge says that its bit is zero
-    signs = v.bitcast(fold, np.int16) & 0
-    for j in range(degree):
-        source = checks.sources[np.uintp(j)]
-        old = v.select(checks.keep != 0, v.load(memory, checks.messages + j * LANES, LANES), 0)
-        posteriors = (
-            rotate(rule, memory, checks.targets[np.uintp(j)], source)
-            if checks.shuffled
-            else v.load(memory, source, LANES)
+    vector = np.int64(0)
+    while True:
+        _fold(checks, vector, degree, room)
+        vector += 1
+        if vector * LANES >= checks.lifting:
+            break
+    if checks.lifting:
+        for j in range(degree):
+            target = checks.targets[np.uintp(j)]
+            v.store(checks.memory, target + checks.lifting, v.load(checks.memory, target, LANES))
+
+
+@inline
+def _fold(checks: Checks, vector: int, degree: int, room: Any) -> None:
+    """A forward and a backward fold. They take their steps in turn, so the processor overlaps them.
+
+    Until they meet, they leave in `room` each edge's input and their value before it. Then each has at every
+    edge what the other left there, and sends the message.
+    """
+    v.keep_loops_rolled()
+    rule, last = checks.rule, degree - 1
+    at = _Vector(vector * checks.spacing, vector * LANES, checks.messages + vector * degree * LANES)
+    forward = backward = rules.begin(rule, _certain(rule))  # a check with one edge says that its bit is zero
+    signs = v.bitcast(forward, np.int16) & 0
+    for j in range(degree - degree // 2):
+        forward, signs = _receive(checks, at, j, forward, j, signs, room)
+        if j < last - j:
+            backward, signs = _receive(checks, at, last - j, backward, j, signs, room)
+    for j in range(degree // 2, degree):
+        llrs, before = _kept(room, last - j)
+        _send(
+            checks, at, last - j, llrs, rules.combine(rule, before, backward) if j < last else backward, signs
         )
-        llrs = rules.subtract(rule, posteriors, old)
-        signs ^= v.bitcast(llrs, np.int16)
-        v.store(room, 2 * j * LANES, llrs)
-        v.store(room, (2 * j + 1) * LANES, fold)
-        weight = rules.weigh(rule, llrs)
-        fold = rules.combine(rule, fold, weight) if j else rules.begin(rule, weight)
-    for i in range(degree):
-        j = last - i
-        llrs, others = v.load(room, 2 * j * LANES, LANES), v.load(room, (2 * j + 1) * LANES, LANES)
-        if i:
-            others = rules.combine(rule, others, fold) if j else fold
-        new = rules.message(rule, others, signs ^ v.bitcast(llrs, np.int16))
-        posteriors, target = rules.add(rule, llrs, new), checks.targets[np.uintp(j)] + checks.lane
-        v.store(memory, checks.messages + j * LANES, new)
-        v.store(memory, target, posteriors)
-        weight = rules.weigh(rule, llrs)
-        fold = rules.combine(rule, fold, weight) if i else rules.begin(rule, weight)
+        backward = _extend(rule, backward, j, llrs)
+        if j > last - j:
+            llrs, after = _kept(room, j)
+            _send(checks, at, j, llrs, rules.combine(rule, forward, after) if j < last else forward, signs)
+            forward = _extend(rule, forward, j, llrs)
+
+
+@inline
+def _receive(
+    checks: Checks, at: _Vector, edge: int, fold: Any, count: int, signs: Any, room: Any
+) -> tuple[Any, Any]:
+    """Add an edge's input to a fold of `count` others, and to the signs."""
+    rule, memory, source = checks.rule, checks.memory, checks.sources[np.uintp(at.sources + edge)]
+    old = v.select(checks.keep != 0, v.load(memory, at.messages + edge * LANES, LANES), 0)
+    if checks.shuffled:
+        llrs = rules.subtract(rule, rotate(rule, memory, checks.targets[np.uintp(edge)], source), old)
+    else:
+        llrs = rules.subtract(rule, v.load(memory, source, LANES), old)
+    v.store(room, 2 * edge * LANES, llrs)
+    v.store(room, (2 * edge + 1) * LANES, fold)
+    return _extend(rule, fold, count, llrs), signs ^ v.bitcast(llrs, np.int16)
+
+
+@inline
+def _kept(room: Any, edge: int) -> tuple[Any, Any]:
+    return v.load(room, 2 * edge * LANES, LANES), v.load(room, (2 * edge + 1) * LANES, LANES)
+
+
+@inline
+def _extend(rule: CheckRule, fold: Any, count: int, llrs: Any) -> Any:
+    weight = rules.weigh(rule, llrs)
+    return rules.combine(rule, fold, weight) if count else rules.begin(rule, weight)
+
+
+@inline
+def _send(checks: Checks, at: _Vector, edge: int, llrs: Any, others: Any, signs: Any) -> None:
+    """Send the message of the `others`' fold to an edge whose input was `llrs`."""
+    new = rules.message(checks.rule, others, signs ^ v.bitcast(llrs, np.int16))
+    target = checks.targets[np.uintp(edge)] + at.lane
+    v.store(checks.memory, at.messages + edge * LANES, new)
+    v.store(checks.memory, target, rules.add(checks.rule, llrs, new))
 
 
 @inline

@@ -16,7 +16,7 @@ from _cachelink.errors import InputError
 from _cachelink.jit import kernel
 from coding.frames import Decoded
 from coding.ldpc.bp.check import LANES
-from coding.ldpc.bp.frame import decode_frame, write_results
+from coding.ldpc.bp.frame import decode_frames, start_frames, write_results
 from coding.ldpc.bp.lanes import decode_lanes, make_lanes
 from coding.ldpc.bp.settings import DecoderSettings, as_settings
 from coding.ldpc.bp.stages import NO_LLRS, Beliefs, decode
@@ -207,9 +207,10 @@ def _decode_frames(
     for frame in range(len(llrs)):
         start, size = frame * llrs.shape[1], llrs.shape[1]
         coming = v.window(llrs, start + size, size * (frame + 1 < len(llrs)))
-        iterations[frame], solved[frame] = decode_frame(
-            workspace, addresses, graph.first, llrs, start, coming
+        busy = start_frames(workspace, addresses, llrs, start, np.int64(1))
+        iterations[frame], _, solved[frame] = decode_frames(
+            workspace, addresses, graph.first, busy, np.int64(-1), coming
         )
-        write_results(
-            workspace, addresses, bits.shape[1] // graph.lifting, bits, posteriors, frame * bits.shape[1]
-        )
+        word = v.window(bits, frame * bits.shape[1], bits.shape[1])
+        soft = v.window(posteriors, frame * bits.shape[1], posteriors.shape[1])
+        write_results(workspace, addresses, np.int64(0), len(word) // graph.lifting, word, soft)

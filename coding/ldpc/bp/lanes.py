@@ -159,7 +159,7 @@ def _iterate(lanes: Lanes, fresh: int, updated: int | None, coming: Llrs) -> Non
         degree, at = first[row + 1] - first[row], lanes.messages + first[row] * LANES
         sources = v.window(lanes.sources, first[row], degree)
         targets = sources if updated is None else v.window(lanes.sources, first[len(first) - 1], degree)
-        update_checks(Checks(rule, memory, sources, targets, zero, False, at, keep), lanes.room)
+        update_checks(Checks(rule, memory, sources, zero, targets, zero, False, at, keep), lanes.room)
         if updated is not None:
             for j in range(degree):
                 defer(rule, memory, sources[j], targets[j], updated)

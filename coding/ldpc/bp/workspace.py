@@ -7,7 +7,8 @@ what it has yet to read, and every iteration can use the same positions.
 
 A load that straddles two recent stores must wait for both. That is slow where a column fits in one vector, so
 a processor that can shuffle a whole vector rotates such a column in a register, and keeps it in one buffer.
-The position of a rotation is then that of the shuffle's indices.
+The position of a rotation is then that of the shuffle's indices. These rotate each run of Z lanes on its own,
+so as many frames as fit lie side by side in a vector, and are decoded at once.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +24,16 @@ from coding.ldpc.bp.rules import CheckRule
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.tanner import Graph
 
-_RINGS = (np.arange(2 * LANES) % np.arange(1, LANES + 1)[:, None]).ravel()  # i mod Z, for each small Z
+
+def _rings(lifting: int) -> NDArray[np.int16]:
+    """The shuffle of each rotation, [Z, LANES]. Lanes beyond the last whole frame repeat the first."""
+    frame, bit = np.divmod(np.arange(LANES, dtype=np.int16), lifting)
+    return (
+        frame % (LANES // lifting) * lifting + (bit + np.arange(lifting, dtype=np.int16)[:, None]) % lifting
+    )
+
+
+_RINGS = np.concatenate([_rings(lifting) for lifting in range(1, LANES + 1)], axis=None)
 BUFFERS = len(_RINGS) + LANES  # where they start. Each has a vector of padding before it
 
 
@@ -52,8 +62,9 @@ class Addresses(NamedTuple):
     edges: int
     lifting: int
     stride: int  # of the buffers: a column, its first vector again, and padding on either side
-    ring: int  # where the numbers i mod Z lie, or -1 if the columns are not shuffled
+    ring: int  # where the shuffles of this Z lie, or -1 if the columns are not shuffled
     table: int
+    frames: int  # that can be decoded at once
 
 
 def make_workspace(settings: DecoderSettings, columns: int, edges: int, lifting: int) -> Workspace:
@@ -75,9 +86,9 @@ def make_addresses(workspace: Workspace, graph: Graph) -> Addresses:
     v.keep_loops_rolled()
     tables, lifting, edges = workspace.tables, graph.lifting, len(graph.column)
     vectors, layered = (lifting + LANES - 1) // LANES, workspace.flooding is None
-    ring = (lifting - 1) * 2 * LANES if lifting <= workspace.shuffled else -1
+    ring = (lifting - 1) * lifting // 2 * LANES if lifting <= workspace.shuffled else -1
     stride, table = (vectors + 2) * LANES, edges * (1 + 2 * vectors)
-    step = stride if ring < 0 else 0
+    step, spacing, frames = (stride, 1, 1) if ring < 0 else (0, LANES, LANES // lifting)
     for c in range(graph.columns):
         column = v.window(tables, table + 4 * c, 4)
         column[0], column[1], column[2] = BUFFERS + 3 * c * stride, 0, -1
@@ -101,8 +112,8 @@ def make_addresses(workspace: Workspace, graph: Graph) -> Addresses:
             bit = graph.shift[edge] - column[np.uintp(3 - 2 * between)]
             for vector in range(vectors):
                 bit = bit + lifting if bit < 0 else bit
-                tables[np.uintp((1 + 2 * vector + between) * edges + edge)] = start + bit
+                tables[np.uintp((1 + 2 * vector + between) * edges + edge)] = start + bit * spacing
                 bit += LANES - lifting
         if layered:
             column[2], column[3] = tables[edge], graph.shift[edge]
-    return Addresses(graph.columns, edges, lifting, stride, ring, table)
+    return Addresses(graph.columns, edges, lifting, stride, ring, table, frames)

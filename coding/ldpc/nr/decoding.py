@@ -12,7 +12,7 @@ from _cachelink.arrays import Bits, Ints, Llrs
 from _cachelink.jit import inline, kernel
 from coding.frames import Decoded
 from coding.ldpc.bp.check import FLOATS, LANES
-from coding.ldpc.bp.frame import decode_frame, write_results
+from coding.ldpc.bp.frame import decode_frames, frame_bit, start_frames, write_results
 from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.bp.stages import NO_LLRS, Beliefs, decode
 from coding.ldpc.bp.workspace import Addresses, Workspace, make_addresses, make_workspace
@@ -54,14 +54,17 @@ class NrBatch(NamedTuple):
             np.zeros((count, layout.k.max(initial=0)), np.uint8),
             np.zeros(count, np.int64),
             np.ones(count, np.bool_),
-            np.zeros((count if soft else 2, size), np.float32),  # else room for one frame and one segment
+            np.zeros((count, size), np.float32) if soft else NO_LLRS,
             np.zeros((count, size), np.float32) if soft else NO_LLRS,
         )
         edges = graphs.first[graphs.shapes[0] + layers]
         workspace = make_workspace(settings, *(int(n.max(initial=1)) for n in (columns, edges, lifting)))
         # Frames of one graph go in a row: they share its addresses, and the processor learns their branches.
         kinds = graphs.shapes[2] * (ROWS.max() + 1) + layers
-        _propagate(self, graphs, kinds, kinds.argsort(), workspace, np.empty(size, np.uint8), beliefs)
+        order = kinds.argsort()
+        order, decisions = order[self.unknown[order] > 0], np.empty(size, np.uint8)
+        room = np.zeros((2, size + columns.max(initial=0) * LANES), np.float32)
+        _propagate(self, graphs, kinds, order, workspace, room, decisions, beliefs)
         return beliefs
 
     def sizes(self) -> osd.Sizes:
@@ -94,39 +97,78 @@ def _propagate(
     kinds: Ints,
     order: Ints,
     workspace: Workspace,
+    room: Llrs,
     decisions: Bits,
     beliefs: Beliefs,
 ) -> None:
+    """`room` has a row for the LLRs of the frames that are decoded at once, and one for a segment."""
     v.keep_loops_rolled()
-    layout, soft, planned = received.layout, beliefs.channel, -1
-    addresses = Addresses(0, 0, 0, 0, 0, 0)
-    for turn in range(len(order)):
-        frame, coming = order[turn], order[min(turn + 1, len(order) - 1)]
-        ahead = v.window(received.llrs, coming * received.llrs.shape[1], layout.sent[coming])
-        graph, unknown, segments = graph_of(graphs, frame), received.unknown[frame], layout.segments[frame]
-        if unknown == 0:
-            continue
+    layout, llrs, planned, turn = received.layout, received.llrs, -1, 0
+    addresses = Addresses(0, 0, 0, 0, 0, 0, 0)
+    while turn < len(order):
+        frame, count = order[turn], 1
+        graph, segments = graph_of(graphs, frame), layout.segments[frame]
         if planned != kinds[frame]:
             planned, addresses = kinds[frame], make_addresses(workspace, graph)
-        used = graph.columns - layout.rows[frame]
-        at = frame * soft.shape[1] if beliefs.posteriors.size else 0
-        _recover(received, frame, used, soft, at)
-        for segment in range(segments):
-            if segments > 1:
-                at = soft.shape[1]
-                for i in range(graph.columns * graph.lifting):
-                    soft[1, i] = soft[0, np.uintp(segment + i * segments)]
-            iterations, solved = decode_frame(workspace, addresses, graph.first, soft, at, ahead)
-            beliefs.iterations[frame] = max(beliefs.iterations[frame], iterations)
-            beliefs.solved[frame] &= solved
-            columns = graph.columns if beliefs.posteriors.size else used
-            posteriors = v.window(beliefs.posteriors, at, beliefs.posteriors.shape[1])
-            write_results(workspace, addresses, columns, decisions, posteriors, np.int64(0))
-            if segments == 1:
-                copy_bits(decisions, np.int64(0), beliefs.bits, frame * beliefs.bits.shape[1], unknown)
-            else:
-                for i in range((unknown - segment + segments - 1) // segments):
-                    beliefs.bits[frame, np.uintp(segment + i * segments)] = decisions[i]
+        while (
+            count < addresses.frames and turn + count < len(order) and kinds[order[turn + count]] == planned
+        ):
+            count += 1
+        frames, turn = v.window(order, turn, count), turn + count
+        used, size = graph.columns - layout.rows[frame], graph.columns * graph.lifting
+        for index in range(count):
+            if addresses.ring >= 0:  # short frames stop too soon to fetch the next ones while they iterate
+                _fetch(received, beliefs.bits, order[min(turn + index + 1, len(order) - 1)])
+            _recover(received, frames[index], used, room, index * size)
+            for i in range(size if beliefs.channel.size else 0):
+                beliefs.channel[frames[index], i] = room[0, np.uintp(index * size + i)]
+        coming = order[min(turn, len(order) - 1)]
+        ahead = v.window(llrs, coming * llrs.shape[1], layout.sent[coming])
+        for segment in range(segments):  # a frame of several segments is long, and so it is alone
+            for i in range(size if segments > 1 else 0):
+                room[1, i] = room[0, np.uintp(segment + i * segments)]
+            busy = start_frames(workspace, addresses, room, room.shape[1] * (segments > 1), count)
+            iterations = np.int64(-1)
+            while busy:
+                iterations, stopped, solved = decode_frames(
+                    workspace, addresses, graph.first, busy, iterations, ahead
+                )
+                busy ^= stopped
+                while stopped:
+                    index = v.lowest_bit(stopped) // graph.lifting
+                    frame, bit = frames[index], frame_bit(addresses, index)
+                    beliefs.iterations[frame] = max(beliefs.iterations[frame], iterations)
+                    beliefs.solved[frame] &= solved & bit != 0
+                    width = beliefs.posteriors.shape[1]
+                    posteriors = v.window(beliefs.posteriors, frame * width, width)
+                    write_results(
+                        workspace, addresses, index, graph.columns if width else used, decisions, posteriors
+                    )
+                    _keep(decisions, received.unknown[frame], segment, segments, beliefs.bits, frame)
+                    stopped ^= bit
+
+
+@inline
+def _fetch(received: NrBatch, bits: Bits, frame: int) -> None:
+    """Start to bring what a frame reads and writes into the cache."""
+    v.keep_loops_rolled()
+    for sizes in received.layout:
+        v.prefetch(sizes, frame)
+    for i in range(0, received.unknown[frame], 4 * FLOATS):
+        v.prefetch(bits, frame * bits.shape[1] + i)
+    for i in range(0, received.layout.sent[frame], FLOATS):
+        v.prefetch(received.llrs, frame * received.llrs.shape[1] + i)
+
+
+@inline
+def _keep(decisions: Bits, unknown: int, segment: int, segments: int, bits: Bits, frame: int) -> None:
+    """Put a segment's share of the `unknown` bits into its frame's message."""
+    v.keep_loops_rolled()
+    if segments == 1:
+        copy_bits(decisions, np.int64(0), bits, frame * bits.shape[1], unknown)
+    else:
+        for i in range((unknown - segment + segments - 1) // segments):
+            bits[frame, np.uintp(segment + i * segments)] = decisions[i]
 
 
 @inline

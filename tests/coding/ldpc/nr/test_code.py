@@ -8,6 +8,7 @@ from coding.ldpc.bp.settings import DecoderSettings
 from coding.ldpc.matrix import ParityCheck
 from coding.ldpc.nr import encoding
 from coding.ldpc.nr.code import NrCode
+from coding.ldpc.nr.decoding import NrBatch
 from coding.ldpc.nr.graphs import INFORMATION_COLUMNS, LIFTING_SIZES, ROWS, base_matrix
 from coding.ldpc.nr.layout import Layout, link_layout
 
@@ -112,3 +113,24 @@ def test_a_mixed_batch_decodes_as_the_lifted_matrices_do(schedule):
         expected = Decoder(matrix, settings).decode(whole.reshape(-1, lifting)[blocks].ravel())
         assert decoded.iterations[f] == expected.iterations
         assert np.array_equal(decoded.bits[f, : k[f]], expected.bits[: k[f]])
+
+
+@pytest.mark.parametrize("k", [5, 17, 29, 41, 60, 95, 100])
+def test_short_frames_side_by_side_decode_as_each_does_alone(k):
+    """Up to 16 of them share a vector, and they stop after different numbers of iterations."""
+    rng, settings, count = np.random.default_rng(k), DecoderSettings(iterations=8), 37
+    sizes, sent = np.full(count, k), np.full(count, 2 * k + 8)
+    words = NrCode().encode(rng.integers(0, 2, (count, k), dtype=np.uint8), sizes, sent)
+    strength = np.geomspace(0.2, 40, count)[rng.permutation(count), None]
+    llrs = rng.normal(strength * (1 - 2.0 * words), np.sqrt(2 * strength)).astype(np.float32)
+    batch = NrBatch(link_layout(sizes, sent, sent), sizes, llrs)
+    together = batch.propagate(settings, soft=True)
+    assert len(set(together.iterations)) > 2
+    assert 0 < together.solved.sum() < count
+    width = batch.graphs().shapes[4:, 0].prod()
+    for frame in range(count):
+        alone = batch.take(np.array([frame])).propagate(settings, soft=True)
+        assert (alone.iterations[0], alone.solved[0]) == (together.iterations[frame], together.solved[frame])
+        assert np.array_equal(alone.bits[0], together.bits[frame])
+        assert np.array_equal(alone.channel[0], together.channel[frame])
+        assert np.array_equal(alone.posteriors[0, :width], together.posteriors[frame, :width])

@@ -4,6 +4,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from _cachelink import simd as v
 from _cachelink.arrays import Bits, Bytes, Ints, Mask
 from _cachelink.jit import kernel
 
@@ -93,6 +94,7 @@ def _generate(
         key = _mix(_mix(np.uint64(files[row]) + _GOLDEN) + np.uint64(subfiles[row]) * _GOLDEN)
         skipped = np.uintp(start & 63)
         for j in range(((start & 63) + length + 63) >> 6):
+            v.prefetch(out, row * out.shape[1] + 64 * j)
             word = _mix(key ^ _mix(np.uint64((start >> 6) + j + 1) * _GOLDEN))
             for place in range(8):
                 octets[np.uintp(8 * j + place)] = word >> np.uint64(place) & _LOWEST

@@ -26,6 +26,7 @@ SYMBOL, SYMBOLS, LABEL, CONSTELLATION, DEPTH, BIT, STRIDE = range(7)
 
 Labels = NDArray[np.uint16]
 Singles = NDArray[np.float32]
+_Gain = tuple[np.float32, np.float32, np.float32]
 
 
 def demap(
@@ -149,9 +150,9 @@ def demap_runs(
     """
     parts = np.ascontiguousarray(output, np.complex64).reshape(-1).view(np.float32)
     gain_parts = np.ascontiguousarray(gains, np.complex128).view(np.float64)
-    received, metrics = np.zeros(2 * _CHUNK, np.float32), np.empty(values.shape[2] * _CHUNK, np.float32)
+    metrics = np.empty(values.shape[2] * _CHUNK, np.float32)
     points, labels, flat = values.reshape(-1), side.reshape(-1), llrs.reshape(-1)
-    _demap(parts, gain_parts, runs, points, widths, axes, labels, exact, received, metrics, flat)
+    _demap(parts, gain_parts, runs, points, widths, axes, labels, exact, metrics, flat)
 
 
 @kernel(_nrt=False)
@@ -164,7 +165,6 @@ def _demap(
     axes: Ints,
     side: Labels,
     exact: bool,
-    received: Singles,
     metrics: Singles,
     llrs: Llrs,
 ) -> None:
@@ -174,38 +174,41 @@ def _demap(
         chosen, depth = runs[run, CONSTELLATION], runs[run, DEPTH]
         width, per_symbol, table = widths[chosen], axes[chosen], v.window(points, chosen * size, size)
         samples, summed = runs[run, SYMBOLS] * per_symbol * (depth > 0), exact & (depth > 1)
+        gain = _polar(gains[2 * run], gains[2 * run + 1])
         for start in range(0, samples, _CHUNK):
             count = min(_CHUNK, samples - start)
             labels = v.window(side, runs[run, LABEL] + start, count)
             symbols = v.window(parts, 2 * (runs[run, SYMBOL] + start // per_symbol), 2 * count // per_symbol)
-            for line in range(0, count, 16):  # fetch the next symbols, and the room for the LLRs
-                v.prefetch(symbols, line + _CHUNK)
-                for level in range(depth):
-                    v.prefetch(llrs, runs[run, BIT] + level * runs[run, STRIDE] + start + line)
-            amplitude = _derotate(symbols, gains[2 * run], gains[2 * run + 1], received)
-            _metrics(received, labels, amplitude, table, per_symbol, width, depth, summed, metrics)
+            _metrics(symbols, labels, gain, table, per_symbol, width, depth, summed, metrics)
             for level in range(depth):
                 target = v.window(llrs, runs[run, BIT] + level * runs[run, STRIDE] + start, count)
                 _ratios(metrics, labels, 1 << (width - 1 - level), depth, level, summed, target)
 
 
 @inline
-def _derotate(symbols: Singles, real: float, imaginary: float, received: Singles) -> np.float32:
-    """Undo the channel's phase, and give its amplitude. Both are scaled so that metrics are in bits."""
+def _polar(real: float, imaginary: float) -> _Gain:
+    """A gain's amplitude, and the cosine and sine of its phase, all scaled so that metrics are in bits."""
     amplitude, scale = math.sqrt(real * real + imaginary * imaginary), _LN2**-0.5
     inverse = scale / amplitude if amplitude else 0.0
-    cosine, sine = np.float32(real * inverse), np.float32(imaginary * inverse)
-    for i in range(len(symbols) // 2):
-        a, b = symbols[2 * i], symbols[2 * i + 1]
-        received[2 * i], received[2 * i + 1] = a * cosine + b * sine, b * cosine - a * sine
-    return np.float32(amplitude * scale)
+    return np.float32(amplitude * scale), np.float32(real * inverse), np.float32(imaginary * inverse)
+
+
+@inline
+def _derotated(symbols: Singles, at: int, gain: _Gain) -> Any:
+    """A vector of real and imaginary parts in turn, with the channel's phase undone."""
+    _, cosine, sine = gain
+    _fetch(symbols, len(symbols) + at)
+    parts = v.load_first(symbols, at, max(len(symbols) - at, 0), _LANES)
+    pairs = v.bitcast(parts, np.uint64)
+    sines = v.select(v.iota(np.int32, _LANES) & 1 == 0, v.splat(sine, np.float32, _LANES), -sine)
+    return parts * cosine + v.bitcast(pairs << 32 | pairs >> 32, np.float32) * sines
 
 
 @inline
 def _metrics(
-    received: Singles,
+    symbols: Singles,
     labels: Labels,
-    amplitude: np.float32,
+    gain: _Gain,
     table: Singles,
     axes: int,
     width: int,
@@ -218,13 +221,13 @@ def _metrics(
     If `summed`, that becomes a likelihood, scaled by the nearest point's. The order is [vector, value, lane].
     """
     v.keep_loops_rolled()
-    patterns, words = 1 << (width - depth), 1 << depth
+    patterns, words, amplitude = 1 << (width - depth), 1 << depth, gain[0]
     for i in range(0, len(labels), _LANES):
         known = v.convert(v.load(labels, i, _LANES), np.int32) & (patterns - 1)
-        real = imaginary = v.load(received, i, _LANES)
+        real = imaginary = _derotated(symbols, 2 * i if axes == 1 else i, gain)
         if axes == 1:
-            low, high = v.load(received, 2 * i, _LANES), v.load(received, 2 * i + _LANES, _LANES)
-            real, imaginary = v.evens(low, high), v.odds(low, high)
+            high = _derotated(symbols, 2 * i + _LANES, gain)
+            real, imaginary = v.evens(real, high), v.odds(real, high)
         nearest = v.splat(np.inf, np.float32, _LANES)
         for word in range(words):
             error = real - _pick(table, word * patterns, patterns, known) * amplitude
@@ -237,6 +240,13 @@ def _metrics(
             nearest = v.minimum(nearest, distance)
         for at in range(i * words, (i + _LANES * summed) * words, _LANES):
             v.store(metrics, at, _exp2(v.maximum(nearest - v.load(metrics, at, _LANES), -LIMIT / _LN2)))
+
+
+@inline
+def _fetch(values: Singles, at: int) -> None:
+    """Fetch a vector of the next chunk into the cache. A whole chunk at once would stall the processor."""
+    v.prefetch(values, at)
+    v.prefetch(values, at + _LANES // 2)
 
 
 @inline
@@ -263,6 +273,7 @@ def _ratios(
     v.keep_loops_rolled()
     bit = _LANES << (depth - 1 - level)
     for i in range(0, len(llrs), _LANES):
+        _fetch(llrs, _CHUNK + i)
         zero, one = v.load(metrics, i << depth, _LANES), v.load(metrics, (i << depth) + bit, _LANES)
         for rest in range(_LANES, _LANES << (depth - 1), _LANES):
             at = (i << depth) + rest + (rest & -bit)  # the other bits, with a zero put in at this level

@@ -10,10 +10,11 @@ from _cachelink.arrays import ArrayLike, Bits, Floats, Ints, Keys, Symbols
 from _cachelink.checks import as_integers, as_keys, as_numbers
 from _cachelink.errors import InputError
 from _cachelink.jit import inline, kernel
-from phy.noise import random_word, write_normal
+from phy.noise import normal_pairs, random_word, stream, words_at
 from phy.slots import DiscreteSlots, GaussianSlots, Slots, as_slots, offsets, users_of
 
 LETTER_BITS = 62
+_LANES = 32  # symbols
 
 
 def transmit(slots: Slots, symbols: ArrayLike, position: ArrayLike, keys: ArrayLike) -> Symbols:
@@ -136,8 +137,8 @@ def _add_noise(
     keys: Keys,
     output: NDArray[np.float32],
 ) -> bool:
-    """Tells whether the symbols and gains were finite."""
-    deviation, finite = np.float32(0.5**0.5), True
+    """Tells whether the symbols and gains were finite. A slot's noise is `fill_normal` of its key, scaled."""
+    deviation, faults = np.float32(0.5**0.5), v.splat(0, np.float32, _LANES)
     for slot in range(len(keys)):
         first, count = 2 * start[slot], 2 * (start[slot + 1] - start[slot])
         x, y = v.window(parts, first, count), v.window(output, first, count)
@@ -145,15 +146,20 @@ def _add_noise(
             for i in range(count):
                 y[i] = 0
             continue
-        write_normal(keys[slot], y)
-        real, imag = gains[2 * slot], gains[2 * slot + 1]
-        for i in range(count // 2):
-            a, b = x[2 * i], x[2 * i + 1]
-            signal = real * a - imag * b
-            y[2 * i] = deviation * y[2 * i] + signal
-            y[2 * i + 1] = deviation * y[2 * i + 1] + (real * b + imag * a)
-            finite &= signal - signal == 0
-    return finite
+        real, imag, origin = gains[2 * slot], gains[2 * slot + 1], stream(keys[slot])
+        words = words_at(origin, v.iota(np.uint64, _LANES))
+        for i in range(0, count, 2 * _LANES):
+            noise = normal_pairs(words)
+            # Hashing a step ahead gives the processor two chains of work.
+            words = words_at(origin, v.iota(np.uint64, _LANES) + (i // 2 + _LANES))
+            low = v.load_first(x, i, count - i, _LANES)
+            high = v.load_first(x, i + _LANES, max(count - i - _LANES, 0), _LANES)
+            a, b = v.evens(low, high), v.odds(low, high)
+            signal = a * real - b * imag
+            received = noise[0] * deviation + signal, noise[1] * deviation + (b * real + a * imag)
+            v.store_first(y, i, count - i, v.interleave(received[0], received[1]))
+            faults += signal - signal
+    return v.reduce_add(faults) == 0
 
 
 @kernel

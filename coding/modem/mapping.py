@@ -38,6 +38,7 @@ from phy.slots import GaussianSlots, offsets
 
 _LANES = 32  # labels
 _WORDS = _LANES // 4  # random words for them
+_ADDED = 8  # packed words at a time
 
 
 class BitMapping:
@@ -179,9 +180,15 @@ def _add(source: Words, start: int, target: Words, at: int, count: int) -> None:
     """XOR `count` packed bits into the target."""
     v.keep_loops_rolled()
     while count > 0:
-        skipped = at & 63
-        target[np.uintp(at >> 6)] ^= bits_from(source, start, count) << np.uint64(skipped)
-        start, at, count = start + 64 - skipped, at + 64 - skipped, count - 64 + skipped
+        skipped, done = at & 63, 64 * _ADDED
+        if skipped or count < done:
+            target[np.uintp(at >> 6)] ^= bits_from(source, start, count) << np.uint64(skipped)
+            done = 64 - skipped
+        else:
+            low, high = v.load(source, start >> 6, _ADDED), v.load(source, (start >> 6) + 1, _ADDED)
+            words = low >> (start & 63) | high << 1 << (63 - (start & 63))
+            v.store(target, at >> 6, v.load(target, at >> 6, _ADDED) ^ words)
+        start, at, count = start + done, at + done, count - done
 
 
 @kernel(_nrt=False)

@@ -17,8 +17,9 @@ from runs.link.channels.channel import Channel
 from runs.link.draws import Draws, Purpose
 from runs.link.schemes import Codewords
 
-# Codewords move through the link in pieces of about this size, which bounds the memory.
-_PIECE_USES, _PIECE_BITS = 1 << 18, 1 << 24
+# Codewords move through the link in pieces of about this size, which bounds the memory. Smaller pieces spend
+# more time in Python, and with more codewords the tables of their sizes no longer stay in the cache.
+_PIECE_USES, _PIECE_BITS, _PIECE_CODEWORDS = 1 << 19, 1 << 24, 1 << 12
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Plan:
         """
         longest = np.ascontiguousarray(self.frames.bits.T).max(axis=0)
         uses, bits = np.diff(self.frames.first_symbol()).max(), longest.max() * self.frames.bits.shape[1]
-        most = max(min(_PIECE_USES // uses, _PIECE_BITS // bits), 1)
+        most = max(min(_PIECE_USES // uses, _PIECE_BITS // bits, _PIECE_CODEWORDS), 1)
         # NumPy sorts 16-bit numbers in linear time.
         coarse = (longest >> max(int(longest.max()).bit_length() - 16, 0)).astype(np.uint16)
         alike = np.array_split(np.argsort(coarse, kind="stable"), -(-len(self) // most))

@@ -111,6 +111,8 @@ def _encode(
             row = p - (0 < p < CORE_ROWS)  # parity column p is the last circulant, an identity, of this row
             begin, end = first[graph, row], first[graph, row + 1 if p else CORE_ROWS] - 1
             for i in range(0, width, _LANES):
+                v.prefetch(bits, (frame + 1) * bits_width + min(p * width + i, k))
+                v.prefetch(words, frame * words_width + p * width + i)
                 parity = v.splat(0, np.uint8, _LANES)
                 for e in range(np.uintp(begin), np.uintp(end)):
                     parity ^= v.load(twice, column[e] * stride + shifts[e] * segments + i, _LANES)

@@ -50,6 +50,9 @@ class PolarCode:
         follows the sizes.
     constellation
         `auto` (chosen for each frame), `bpsk`, `qpsk` or `qam16` ... `qam1024`. Discrete channels ignore it.
+    equal_users
+        Whether all users have one law of fading. Shaping costs a weak user bits, which equal users regain in
+        their strong blocks. For others, `supported_bits` counts on shaping only where no user loses by it.
 
     Examples
     --------
@@ -63,8 +66,14 @@ class PolarCode:
     """
 
     def __init__(
-        self, *, list_size: int | None = None, crc_bits: int | None = None, constellation: Any = "auto"
+        self,
+        *,
+        list_size: int | None = None,
+        crc_bits: int | None = None,
+        constellation: Any = "auto",
+        equal_users: bool = False,
     ) -> None:
+        self.equal_users = truth_value(equal_users, "equal_users")
         self.list_size, self.crc_bits = checked_settings(list_size, crc_bits)
         fixed = named_pam(constellation)
         self._choices = (fixed,) if fixed else AUTO
@@ -92,7 +101,11 @@ class PolarCode:
         )
         if equal:
             bits = np.broadcast_to(bits.min(axis=2, keepdims=True), bits.shape)
-        return bits[bits.sum(axis=2).argmax(axis=0), np.arange(bits.shape[1])].astype(np.int64)
+        totals, frames = bits.sum(axis=2), np.arange(bits.shape[1])
+        if not self.equal_users:
+            unshaped = bits[totals[: len(self._choices)].argmax(axis=0), frames]
+            totals[(bits < unshaped).any(axis=2)] = -1
+        return bits[totals.argmax(axis=0), frames].astype(np.int64)
 
     def codebooks(self, frames: Frames) -> Codebooks:
         """Fix each frame's constellation and information set from what the transmitter knows.

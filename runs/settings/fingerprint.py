@@ -26,9 +26,7 @@ def versions(point: "Point") -> dict[str, str]:
     """The version of the link and of each part that the point uses."""
     declared = {f"{part.kind} {part.name}": part.version for part in point.parts if part.version}
     declared |= {"drops": _DROPS} if point.drops else {}
-    channel = point.part("channel")
-    distinct = bool(point.drops or channel.own or (point.channel.file and channel.users(point.values)))
-    return {"link": LINK} | declared | revisions(point.values, distinct=distinct)
+    return {"link": LINK} | declared | revisions(point.values, distinct=not point.equal_users)
 
 
 def revisions(settings: Mapping[str, Any], *, distinct: bool) -> dict[str, str]:

@@ -131,6 +131,13 @@ class Point(Section):
         """How many drops its cell has; 0 without a cell."""
         return int(cell_keys(self.values, self.part("channel")).get(DROPS, 0))
 
+    @property
+    def equal_users(self) -> bool:
+        """Whether all users of a Gaussian channel are known to have one law."""
+        channel, gains = self.part("channel"), self.values.get("channel.mean_gains")
+        distinct = self.drops or channel.own or (self.channel.file and channel.users(self.values))
+        return not distinct and len(set(gains or self.values.get("channel.gains") or ())) <= 1
+
     def in_drop(self, seed: int, number: int) -> "Point":
         """One drop of its cell, from 1: a network whose users' gains are scaled. 0 is the point itself."""
         if not number:

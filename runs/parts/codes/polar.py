@@ -53,7 +53,12 @@ def _build(point: "Point") -> "Code":
 
     _check_memory(point)
     keys = point.code
-    return PolarCode(list_size=keys.list_size, crc_bits=keys.crc_bits, constellation=keys.constellation)
+    return PolarCode(
+        list_size=keys.list_size,
+        crc_bits=keys.crc_bits,
+        constellation=keys.constellation,
+        equal_users=point.equal_users,
+    )
 
 
 PARTS = (Part("code", "polar", _build, _KEYS, check=_check, version="2", cost=4),)

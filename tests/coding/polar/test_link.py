@@ -125,6 +125,33 @@ def test_only_long_words_with_a_list_are_shaped():
         assert ["shaped" in books.describe(frame) for frame in (0, 1)] == shaped
 
 
+def test_shaping_takes_no_bits_from_unequal_users(monkeypatch):
+    gains = np.random.default_rng(3).exponential([100, 3, 0.3], (500, 3))
+    outlook = frames_of(300, gains, np.ones((500, 3), int)).outlook
+    careful, greedy = (
+        PolarCode(equal_users=equal).supported_bits(outlook, 0.01, equal=False) for equal in (False, True)
+    )
+    monkeypatch.setattr("coding.polar.code.SHAPED", ())
+    unshaped = PolarCode().supported_bits(outlook, 0.01, equal=False)
+    assert (careful >= unshaped).all() and greedy.sum() > careful.sum() > unshaped.sum()
+    assert greedy[:, 2].sum() < 0.9 * unshaped[:, 2].sum()
+
+
+@pytest.mark.parametrize(
+    ("keys", "equal"),
+    [
+        ({}, True),
+        ({"channel.mean_gains": [2, 2, 2]}, True),
+        ({"channel.mean_gains": [2, 2, 1]}, False),
+        ({"channel.model": "static", "channel.gains": [25, 25, 0.025]}, False),
+        ({"channel.path_loss_exponent": 3}, False),
+    ],
+)
+def test_the_link_tells_the_code_whether_users_are_equal(keys, equal):
+    point = runs.load_experiment({"code.family": "polar", "network.users": 3} | keys).points[0]
+    assert point.part("code").build(point).equal_users is equal
+
+
 def test_the_levels_add_up_to_the_information_of_the_constellation():
     assert 2 * information(QPSK, np.array(1.0)).levels.sum() == pytest.approx(0.9719, abs=1e-4)
     noise = np.random.default_rng(1).standard_normal((20000, 1, 1)) * 0.5**0.5

@@ -17,6 +17,8 @@ from runs.analysis.results import select
 from runs.link.link import build_link
 
 SEEDS = range(*map(int, os.environ.get("CACHELINK_COMBINATIONS", "0:8").split(":")))
+# Polar words are shaped only if they are long, so these draws are made again with such words.
+LONG_POLAR = SEEDS if "CACHELINK_COMBINATIONS" in os.environ else (4, 10, 12, 18)
 
 
 def drifting(rng, blocks, users, antennas=None):
@@ -73,7 +75,7 @@ ARRAYS = {
 }
 
 
-def draw(seed):
+def draw(seed, long_polar=False):
     """One experiment. Parts come from the registry, so a new one is drawn without a change here."""
     chance = random.Random(seed)
     pick, users = chance.choice, chance.choice([2, 3, 3, 4])
@@ -81,6 +83,10 @@ def draw(seed):
     keys = {parts.SELECTORS[kind]: pick(sorted(parts.named(kind))) for kind in kinds}
     keys["network.placement"] = pick(["centralised"] * 3 + sorted(parts.named("placement")))
     keys |= {"network.users": users, "channel.block_length": pick([12, 32, 50]), "output.trace": True}
+    if long_polar:
+        keys |= {"code.family": "polar", "channel.block_length": pick([256, 300, 700])}
+        keys["channel.model"] = pick(["rayleigh", keys["channel.model"]])
+        keys["delivery.scheme"] = keys["delivery.scheme"].replace("ergodic", "state-adaptive")
 
     def maybe(share, key, *values):
         if chance.random() < share:
@@ -138,7 +144,7 @@ def draw(seed):
         maybe(0.3 * gaussian, "code.codebook", "shell")
         maybe(keys["code.decoder"] == "search", "rate.max_bits", 6)
     elif family == "polar":
-        maybe(1, "code.list_size", 4)
+        maybe(1, "code.list_size", 32 if long_polar else 4)
     else:
         maybe(1, "code.construction", "shortened", "coset")
         maybe(0.3 * gaussian, "code.constellation", "qpsk", "8-PSK", "16QAM")
@@ -180,9 +186,11 @@ def _own_parts():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_combination_runs_or_is_refused_by_name(run_here, seed):
-    keys = draw(seed) | {"stop.max_blocks": 160, "stop.errors": 10**6}
+@pytest.mark.parametrize(
+    ("seed", "long_polar"), [(seed, False) for seed in SEEDS] + [(seed, True) for seed in LONG_POLAR]
+)
+def test_a_combination_runs_or_is_refused_by_name(run_here, seed, long_polar):
+    keys = draw(seed, long_polar) | {"stop.max_blocks": 160, "stop.errors": 10**6}
     print({key: value for key, value in keys.items() if key not in ("channel.file", "channel.states")})
     try:
         results = run_here(keys)

@@ -224,7 +224,9 @@ def _check_row(row, tally, settings):
         assert row["caveat"] and not row["throughput"]
         return
     assert 0 <= row["bler_low"] <= row["bler"] <= row["bler_high"] <= 1
-    assert 0 <= row["rate_low"] <= row["rate"] <= row["rate_high"]
+    # The blocks that a few deliveries of given files needed may leave the rate without an upper end.
+    unbounded = row["rate_high"] is None and "network.file_bits" in settings and row["deliveries"] < 10
+    assert 0 <= row["rate_low"] <= row["rate"] <= (math.inf if unbounded else row["rate_high"])
     assert row["throughput"] <= row["offered_rate"] * (1 + 1e-9)
     if row["method"] == "simulated":
         assert tally.errors[-1] <= tally.bit_errors[-1] <= tally.bits[-1]

@@ -65,7 +65,7 @@ def test_a_file_as_people_save_it_gives_the_clean_files_experiment(tmp_path, dat
         ("channel.snr_db=101", "channel.snr_db = 101 must be"),
         ("rate.epsilon=inf", "rate.epsilon = inf"),
         ("network.users=true", "network.users = True must be a whole number"),
-        ("network.users=65", "from 1 to 64"),
+        ("network.users=65", "network.users = 65 needs network.caches"),
         ("channel.block_length=64,6.5", "channel.block_length = 6.5 must be a whole number"),
         ("channel.block_length=1e7", "to 1,000,000"),
         ("channel.block_length=[]", "channel.block_length = [] has no value"),

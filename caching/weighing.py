@@ -6,10 +6,8 @@ The kernels search `Grouping.choices`: `users`, [C, G, A], may take each column 
 import numpy as np
 from numpy.typing import NDArray
 
-from _cachelink.arrays import Floats, Ints
+from _cachelink.arrays import Float32s, Floats, Ints
 from _cachelink.jit import kernel
-
-Singles = NDArray[np.float32]
 
 # Weights shake by this share from block to block. Where states recur, tied groups then share the time in
 # any ratio that the weights ask for.
@@ -21,7 +19,7 @@ _USERS = 1 << 20  # the users' shakes are numbered from here on, and the groups'
 
 @kernel
 def heaviest(
-    sizes: Singles, costs: Singles, users: Ints, weights: Singles, lots: NDArray[np.uint32], equal: bool
+    sizes: Float32s, costs: Float32s, users: Ints, weights: Float32s, lots: NDArray[np.uint32], equal: bool
 ) -> tuple[Ints, Ints, Ints, Floats, Floats]:
     """In each of B blocks, the group and the power with the largest Σ weight × size − cost.
 
@@ -79,12 +77,12 @@ def heaviest(
 
 @kernel(_nrt=False)
 def _fill_columns(
-    sizes: Singles,
+    sizes: Float32s,
     at: int,
     c: int,
     j: int,
     users: Ints,
-    weights: Singles,
+    weights: Float32s,
     lot: np.uint32,
     weakest: int,
     sent: bool,
@@ -119,7 +117,14 @@ def _shake(lot: np.uint32, group: int) -> np.float32:
 
 @kernel(_nrt=False)
 def _weighted_sum(
-    sizes: Singles, j: int, start: int, n: int, users: Ints, weights: Singles, part: Singles, total: Singles
+    sizes: Float32s,
+    j: int,
+    start: int,
+    n: int,
+    users: Ints,
+    weights: Float32s,
+    part: Float32s,
+    total: Float32s,
 ) -> None:
     """Each column takes the user with the largest weight × size."""
     for b in range(n):
@@ -142,15 +147,15 @@ def _weighted_sum(
 
 @kernel(_nrt=False)
 def _weights_above(
-    sizes: Singles,
+    sizes: Float32s,
     start: int,
     n: int,
     users: Ints,
-    weights: Singles,
+    weights: Float32s,
     lots: NDArray[np.uint32],
     weakest: int,
-    part: Singles,
-    total: Singles,
+    part: Float32s,
+    total: Float32s,
 ) -> None:
     """The group's weight if one user is its `weakest`: each other column takes the heaviest one above it.
 
@@ -176,14 +181,14 @@ def _weights_above(
 
 @kernel(_nrt=False)
 def _keep_better(
-    total: Singles,
-    shake: Singles,
-    sizes: Singles,
+    total: Float32s,
+    shake: Float32s,
+    sizes: Float32s,
     equal: bool,
     cost: np.float32,
     option: int,
     n: int,
-    best: Singles,
+    best: Float32s,
     winner: NDArray[np.int32],
 ) -> None:
     for b in range(n):
@@ -194,7 +199,7 @@ def _keep_better(
 
 @kernel
 def heaviest_streams(
-    sizes: Singles, costs: Singles, users: Ints, weights: Singles, lots: NDArray[np.uint32], each: int
+    sizes: Float32s, costs: Float32s, users: Ints, weights: Float32s, lots: NDArray[np.uint32], each: int
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """`heaviest` where so many users take `each` column, each with a power of its own. `sizes` is [B, K, J].
 
@@ -232,12 +237,12 @@ def heaviest_streams(
 
 @kernel(_nrt=False)
 def _best_users(
-    sizes: Singles,
-    costs: Singles,
+    sizes: Float32s,
+    costs: Float32s,
     users: Ints,
-    weights: Singles,
+    weights: Float32s,
     each: int,
-    scores: Singles,
+    scores: Float32s,
     powers: Ints,
     places: Ints,
 ) -> float:

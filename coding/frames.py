@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from _cachelink.arrays import ArrayLike, Bits, Ints, Keys
+from _cachelink.arrays import ArrayLike, Bits, Ints, Keys, Mask
 from _cachelink.checks import as_bits, as_indices, as_integers, as_keys, instance, unchecked
 from _cachelink.errors import InputError
 from coding.csit import Csit
@@ -192,5 +191,5 @@ class Decoded:
 
     bits: Bits
     iterations: Ints
-    osd_skipped: NDArray[np.bool_] | None = None
-    solved: NDArray[np.bool_] | None = None
+    osd_skipped: Mask | None = None
+    solved: Mask | None = None

@@ -2,10 +2,7 @@
 
 from typing import Protocol, runtime_checkable
 
-import numpy as np
-from numpy.typing import NDArray
-
-from _cachelink.arrays import Bits, Floats, Ints, Keys, Llrs, Symbols
+from _cachelink.arrays import Bits, Floats, Int32s, Ints, Keys, Llrs, Symbols
 from coding.csit import Csit
 from coding.frames import Decoded, Frames, Messages
 from phy.slots import Slots
@@ -105,7 +102,7 @@ class BinaryCode(Protocol):
         """
         ...
 
-    def sources(self, k: Ints, planned: Ints, sent: Ints) -> NDArray[np.int32]:
+    def sources(self, k: Ints, planned: Ints, sent: Ints) -> Int32s:
         """Which information bit each coded bit repeats, or -1 for a parity bit or padding, [F, N].
 
         Parameters

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _cachelink import simd as v
-from _cachelink.arrays import ArrayLike, Ints, Llrs
+from _cachelink.arrays import ArrayLike, Float32s, Ints, Llrs
 from _cachelink.checks import as_bits, as_complex, shown, whole_number
 from _cachelink.errors import InputError
 from _cachelink.jit import inline, kernel
@@ -25,7 +25,6 @@ _LARGEST = 1e18  # float32 holds its square
 SYMBOL, SYMBOLS, LABEL, CONSTELLATION, DEPTH, BIT, STRIDE = range(7)
 
 Labels = NDArray[np.uint16]
-Singles = NDArray[np.float32]
 _Gain = tuple[np.float32, np.float32, np.float32]
 
 
@@ -114,7 +113,7 @@ def _known_last(constellation: Constellation, hidden: NDArray[np.bool_]) -> tupl
     return Constellation(constellation.name, tuple(values), axes), order + width * np.arange(axes)[:, None]
 
 
-def stack(constellations: Sequence[Constellation]) -> tuple[Singles, Ints, Ints]:
+def stack(constellations: Sequence[Constellation]) -> tuple[Float32s, Ints, Ints]:
     """Constellations as kernels take them: real and imaginary values [C, 2, labels], widths and axes [C]."""
     values = np.zeros((len(constellations), 2, max(len(c.values) for c in constellations)), dtype=np.float32)
     for row, constellation in zip(values, constellations, strict=True):
@@ -134,7 +133,7 @@ def demap_runs(
     output: NDArray[Any],
     gains: NDArray[Any],
     runs: Ints,
-    values: Singles,
+    values: Float32s,
     widths: Ints,
     axes: Ints,
     side: Labels,
@@ -157,15 +156,15 @@ def demap_runs(
 
 @kernel(_nrt=False)
 def _demap(
-    parts: Singles,
+    parts: Float32s,
     gains: NDArray[np.float64],
     runs: Ints,
-    points: Singles,
+    points: Float32s,
     widths: Ints,
     axes: Ints,
     side: Labels,
     exact: bool,
-    metrics: Singles,
+    metrics: Float32s,
     llrs: Llrs,
 ) -> None:
     """Each step is a short loop over a chunk of samples, so the processor overlaps many of them."""
@@ -194,7 +193,7 @@ def _polar(real: float, imaginary: float) -> _Gain:
 
 
 @inline
-def _derotated(symbols: Singles, at: int, gain: _Gain) -> Any:
+def _derotated(symbols: Float32s, at: int, gain: _Gain) -> Any:
     """A vector of real and imaginary parts in turn, with the channel's phase undone."""
     _, cosine, sine = gain
     _fetch(symbols, len(symbols) + at)
@@ -206,15 +205,15 @@ def _derotated(symbols: Singles, at: int, gain: _Gain) -> Any:
 
 @inline
 def _metrics(
-    symbols: Singles,
+    symbols: Float32s,
     labels: Labels,
     gain: _Gain,
-    table: Singles,
+    table: Float32s,
     axes: int,
     width: int,
     depth: int,
     summed: bool,
-    metrics: Singles,
+    metrics: Float32s,
 ) -> None:
     """For each value of the unknown bits, the squared distance to the point that agrees with the known ones.
 
@@ -243,14 +242,14 @@ def _metrics(
 
 
 @inline
-def _fetch(values: Singles, at: int) -> None:
+def _fetch(values: Float32s, at: int) -> None:
     """Fetch a vector of the next chunk into the cache. A whole chunk at once would stall the processor."""
     v.prefetch(values, at)
     v.prefetch(values, at + _LANES // 2)
 
 
 @inline
-def _pick(table: Singles, first: int, count: int, index: Any) -> Any:
+def _pick(table: Float32s, first: int, count: int, index: Any) -> Any:
     """`table[first + index]` in each lane, for indices below `count`."""
     v.keep_loops_rolled()
     value = v.splat(table[np.uintp(first)], np.float32, _LANES)
@@ -261,7 +260,7 @@ def _pick(table: Singles, first: int, count: int, index: Any) -> Any:
 
 @inline
 def _ratios(
-    metrics: Singles,
+    metrics: Float32s,
     labels: Labels,
     mask: int,
     depth: int,

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from _cachelink.arrays import Floats, Ints
+from _cachelink.arrays import Float32s, Floats, Ints
 from _cachelink.jit import inline, kernel
 from coding.csit import Csit
 from coding.modem.constellations import ConstellationSet, bit_levels
@@ -25,7 +25,6 @@ from coding.modem.model import (
     scales,
 )
 from coding.modem.tables import largest_sizes, safest_constellations
-from phy.demapping import Singles
 from phy.information import COUNT, INFORMATION
 from phy.slots import DiscreteSlots
 
@@ -198,7 +197,7 @@ class LinkAdaptation:
         design = np.clip(1.5 * bits, present + np.maximum(mean - 2 * deviation, 0), present + mean)
         return np.maximum([sure, design], 1).round().astype(np.int64)
 
-    def plain_features(self, *, unequal: bool | np.ndarray) -> Singles:
+    def plain_features(self, *, unequal: bool | np.ndarray) -> Float32s:
         """The model's inputs, in the first slot, for users who know nothing of their word.
 
         Parameters
@@ -208,7 +207,7 @@ class LinkAdaptation:
         """
         return features(self.present, self._depths, unequal * self._moved if self._shortened else 0)
 
-    def pinned_features(self, payload: Ints) -> Singles:
+    def pinned_features(self, payload: Ints) -> Float32s:
         """The inputs for `shortened` users with shorter messages, taken at a guess of those lengths.
 
         Parameters

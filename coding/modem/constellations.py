@@ -6,11 +6,11 @@ from functools import cache, cached_property
 import numpy as np
 
 from _cachelink import simd as v
-from _cachelink.arrays import Floats, Ints
+from _cachelink.arrays import Float32s, Floats, Ints
 from _cachelink.errors import InputError
 from _cachelink.jit import kernel
 from phy.constellation import Constellation
-from phy.demapping import Singles, stack
+from phy.demapping import stack
 from phy.information import COUNT, INFORMATION, binary_information, grid_position, information_table
 from phy.slots import DiscreteSlots, Slots
 
@@ -36,7 +36,7 @@ class ConstellationSet:
     constellations: tuple[Constellation, ...]
 
     @cached_property
-    def stacked(self) -> tuple[Singles, Ints, Ints]:
+    def stacked(self) -> tuple[Float32s, Ints, Ints]:
         """Values, widths and axes, as `phy.demapping.stack` gives them."""
         return stack(self.constellations)
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _cachelink import simd as v
-from _cachelink.arrays import Bits, Ints, Keys, Llrs, Symbols
+from _cachelink.arrays import Bits, Float32s, Ints, Keys, Llrs, Symbols
 from _cachelink.checks import as_integers, as_numbers
 from _cachelink.errors import InputError
 from _cachelink.jit import inline, kernel
@@ -29,7 +29,6 @@ from phy.demapping import (
     SYMBOL,
     SYMBOLS,
     Labels,
-    Singles,
     demap_runs,
     run_table,
 )
@@ -123,7 +122,7 @@ class BitMapping:
         _demap_letters(np.ascontiguousarray(symbols), self._letter_llrs, rows, runs, side, llrs.reshape(-1))
 
     @cached_property
-    def _letter_llrs(self) -> Singles:
+    def _letter_llrs(self) -> Float32s:
         """[kinds × G, Y]."""
         logs = np.log(np.maximum(self.frames.at_receivers.transitions, 1e-300))  # type: ignore[union-attr]
         return (
@@ -192,7 +191,7 @@ def _add(source: Words, start: int, target: Words, at: int, count: int) -> None:
 
 
 @kernel(_nrt=False)
-def _look_up(labels: Labels, runs: Ints, values: Singles, axes: Ints, parts: Singles) -> None:
+def _look_up(labels: Labels, runs: Ints, values: Float32s, axes: Ints, parts: Float32s) -> None:
     v.keep_loops_rolled()
     size = len(values) // len(axes)
     for run in range(len(runs)):
@@ -219,7 +218,7 @@ def _letters(labels: Labels, runs: Ints, letters: Bits) -> None:
 
 @kernel
 def _demap_letters(
-    output: NDArray[np.uint8], table: Singles, rows: Ints, runs: Ints, side: Labels, llrs: Llrs
+    output: NDArray[np.uint8], table: Float32s, rows: Ints, runs: Ints, side: Labels, llrs: Llrs
 ) -> None:
     for index, run in enumerate(runs):
         letters, flips, target = output[run[SYMBOL] :], side[run[LABEL] :], llrs[run[BIT] :]

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 from _cachelink import simd as v
-from _cachelink.arrays import Floats, Ints
+from _cachelink.arrays import Float32s, Floats, Ints
 from _cachelink.jit import inline, kernel
-from phy.demapping import Singles
 
 FEATURES, HIDDEN, OUTPUTS = 8, 24, 4
 WEIGHTS = (FEATURES + 1) * HIDDEN + (HIDDEN + 1) * OUTPUTS
@@ -34,7 +33,7 @@ KNOTS = (quantile(1e-1), quantile(1e-2), quantile(1e-3))
 
 def features(
     sums: Floats, depth: Floats | Ints, moved: Floats | float = 0, code: tuple[Ints, Ints] | None = None
-) -> Singles:
+) -> Float32s:
     """The network's inputs, [FEATURES, ...], each held to the range that calibration covers.
 
     `sums`, [4, ...], are those of `phy.information` over the unknown bits of a word, and `depth` is their
@@ -77,7 +76,9 @@ class LengthCurve:
     bend: float = 0.8  # the width in z of the hyperbola that joins the two slopes
 
     @classmethod
-    def from_outputs(cls, outputs: Floats | Singles, information: Floats, deviation: Floats) -> "LengthCurve":
+    def from_outputs(
+        cls, outputs: Floats | Float32s, information: Floats, deviation: Floats
+    ) -> "LengthCurve":
         """Outputs of zero give a code that reaches 88% of the information when it is long."""
         slope = deviation + 0.004 * information
         middle = information * (0.88 + 0.1 * outputs[0]) - deviation * (2.5 + outputs[1])
@@ -112,7 +113,7 @@ def layers(weights: Floats) -> tuple[Floats, Floats]:
     return weights[:cut].reshape(HIDDEN, -1), weights[cut:].reshape(OUTPUTS, -1)
 
 
-def corrections(weights: Floats, inputs: Singles) -> Singles:
+def corrections(weights: Floats, inputs: Float32s) -> Float32s:
     """The network's outputs, [OUTPUTS, ...]."""
     outputs = np.empty((OUTPUTS, *inputs.shape[:0:-1]), dtype=np.float32)
     flat = np.ascontiguousarray(_turned(inputs)).reshape(FEATURES, -1)
@@ -120,12 +121,12 @@ def corrections(weights: Floats, inputs: Singles) -> Singles:
     return _turned(outputs)
 
 
-def _turned(array: Singles) -> Singles:
+def _turned(array: Float32s) -> Float32s:
     """All axes but the first in reverse: the order in memory of `BitLevels.sums`."""
     return array.transpose(0, *range(array.ndim - 1, 0, -1))
 
 
-def plain_corrections(weights: Floats, inputs: Singles) -> Floats:
+def plain_corrections(weights: Floats, inputs: Float32s) -> Floats:
     """The plain twin of `corrections`."""
     first, second = layers(weights)
     totals = np.einsum("hf,f...->...h", first[:, :-1], inputs) + first[:, -1]
@@ -134,7 +135,7 @@ def plain_corrections(weights: Floats, inputs: Singles) -> Floats:
 
 
 def predict(
-    weights: Floats, inputs: Singles, sums: Floats, network: Callable[..., Any] = corrections
+    weights: Floats, inputs: Float32s, sums: Floats, network: Callable[..., Any] = corrections
 ) -> LengthCurve:
     """The curve of each decode."""
     information, deviation = scales(sums)
@@ -143,7 +144,7 @@ def predict(
 
 
 @kernel(_nrt=False)
-def _forward(first: Singles, second: Singles, inputs: Singles, outputs: Singles) -> None:
+def _forward(first: Float32s, second: Float32s, inputs: Float32s, outputs: Float32s) -> None:
     """Not a matrix product, whose rounding could depend on a decode's place in the batch."""
     count, hidden = inputs.shape[1], v.scratch(outputs[0], _CHUNK)
     for start in range(0, count, _CHUNK):

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from _cachelink.arrays import Floats, Ints, Keys
+from _cachelink.arrays import Float32s, Floats, Ints, Keys
 from coding.csit import Csit, FutureSlots
 from coding.frames import Frames, Messages
 from coding.modem.code import LdpcCode
 from coding.modem.constellations import bit_levels
 from coding.modem.model import features, predict, scales
 from coding.protocols import Codebooks
-from phy.demapping import Singles
 from phy.information import COUNT
 from phy.noise import random_bits
 from phy.slots import DiscreteSlots, GaussianSlots, Slots, offsets
@@ -27,7 +26,7 @@ _SAMPLES = 64  # states that stand for the law of a long word's slots
 class Measurements:
     """The errors of N settings, each decoded `decodes` times."""
 
-    features: Singles  # [FEATURES, N]
+    features: Float32s  # [FEATURES, N]
     information: Floats
     deviation: Floats
     bits: Ints
@@ -149,7 +148,7 @@ class Probe:
         return errors
 
     def _counts(
-        self, inputs: Singles, sums: Floats, chosen: tuple[Ints, Ints], bits: Ints, errors: Ints
+        self, inputs: Float32s, sums: Floats, chosen: tuple[Ints, Ints], bits: Ints, errors: Ints
     ) -> Measurements:
         sent = bits > 0
         inputs, sums = inputs[:, *chosen][:, sent], sums[:, *chosen][:, sent]

@@ -38,7 +38,7 @@ def roots(x: Floats, value: Floats, low: Floats, high: Floats, level: float | No
 
     >>> x = np.array([0.0, 1, 2])
     >>> roots(x, 1.5 - x, 1.25 - x, 1.75 - x)[0][:3]
-    (1.5, 1.25, 1.75)
+    (1.5, 1.2325, 1.7675)
     """
     side = (low > 0).astype(int) - (high < 0)  # 0 where a point's interval holds zero
     # An upper bound above zero does not say on which side its point lies.

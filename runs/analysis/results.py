@@ -404,6 +404,7 @@ def open_table(
     for key in keys:
         if not isinstance(key, str | None):
             raise InputError(f"an axis is named by a key, such as 'snr_db', not {shown(key)}")
+    where = conditions(where, "where")
     results = results if isinstance(results, Results) else load(as_path(results, "results"))
     table = select(
         results, by_user=bool(by_user) or _names(USER, keys), by_drop=by_drop, where=where, baseline=baseline

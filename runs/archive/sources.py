@@ -5,7 +5,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-_ROOT = Path(__file__).parents[1]
+_ROOT = Path(__file__).parents[2]
 _PACKAGES = ("cachelink", "_cachelink", "phy", "coding", "caching", "runs")
 # What can be imported, and tables. Names such as ._x.py, "x copy.py" and .ipynb_checkpoints/ are strays.
 _SOURCE = re.compile(r"(\w+/)*\w+\.(py|txt|toml)", re.ASCII)

@@ -39,6 +39,7 @@ class PhaseFacts:
     rivals: bool = (
         False  # one user's queues compete for the same blocks, so their counts do not rise together
     )
+    trim: float = 1.0  # see `beyond_the_counted`
     by_user: bool = True  # the slowest queue of every kind of user is counted
 
 

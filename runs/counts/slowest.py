@@ -55,6 +55,7 @@ def slowest(tally: Tally, facts: LinkFacts, phase: PhaseFacts, user: int) -> Slo
         # Each count is scaled to the slowest of its pool. Users stay apart, since their errors may differ.
         believed = shrunk(expected[pool], errors[pool])
         factors = np.divide(believed.min(), believed, out=np.ones(len(pool)), where=believed > 0)
+        factors *= phase.trim if user < 0 and pool is pools[0] else 1.0
         rates = []
         for own in (kinds[pool] == kind for kind in np.unique(kinds[pool])):
             sums = _mean_sums(tally, places[pool][own], factors[own], phase.rivals)
@@ -87,6 +88,21 @@ def shrunk(values: Floats, errors: Floats) -> Floats:
         return values
     noise = np.mean(errors**2) * (1 + math.sqrt(2 / (len(values) - 1)))  # one standard error more
     return values.mean() + math.sqrt(max(1 - noise / scatter, 0.0)) * (values - values.mean())
+
+
+def beyond_the_counted(expected: Floats, errors: Floats, counted: Ints) -> float:
+    """The rate of the slowest of all queues, over the mean of the `counted` ones that could be it.
+
+    Those looked slowest in the survey, partly by chance. So they are faster than they looked, and the
+    scatter of all queues tells how much slower the slowest one is.
+    """
+    pool = _pools(expected, errors)[0]
+    own, mean = expected[np.intersect1d(pool, counted)], expected[pool].mean()
+    if not 0 < len(own) < len(pool) or not expected[pool].std():
+        return 1.0
+    believed = shrunk(expected[pool], errors[pool])
+    real = believed.var() / expected[pool].var()
+    return float(np.clip(believed.min() / (mean + real * (own.mean() - mean)), 0, 1))
 
 
 def _pools(expected: Floats, errors: Floats) -> list[Ints]:

@@ -123,6 +123,7 @@ def with_queues(facts: LinkFacts, point: Point, phases: list[Phase], common_rate
                 file_share=phase.tier.share,
                 time_share=phase.shares[1] - phase.shares[0],
                 rivals=bool(independent and phase.slots_per_block == sender.scheduler.streams == 1),
+                trim=own.trim,
                 by_user=len(np.unique(sender.kinds[own.users])) > int(sender.kinds.max()),
             )
         )

@@ -14,11 +14,11 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from _cachelink.arrays import Floats, Ints
+from _cachelink.arrays import Float32s, Floats, Ints
 from _cachelink.errors import InputError
 from caching.groups import IDLE, Groups
 from caching.scheduling import Allocation, allocate
-from caching.weighing import JITTER, Singles, heaviest
+from caching.weighing import JITTER, heaviest
 from phy.noise import derive
 from phy.slots import Slots
 from runs.link.draws import Draws
@@ -146,7 +146,7 @@ class Fair(Scheduler):
         """The powers that it tries, over their mean."""
         return _POWERS if self.waterfilling else np.ones(1)
 
-    def sizes(self, quality: Floats) -> Singles:
+    def sizes(self, quality: Floats) -> Float32s:
         """Each user's size at each power, [K, J, B]."""
         assert self.model
         sizes: np.ndarray = self.model(quality)[:, None].astype(np.float32)
@@ -155,7 +155,7 @@ class Fair(Scheduler):
             sizes = np.log1p(snr * self.powers.astype(np.float32)[:, None]) / np.float32(np.log(2))
         return np.ascontiguousarray(sizes)
 
-    def offered(self, quality: Floats, ties: Floats) -> tuple[Singles, np.ndarray]:
+    def offered(self, quality: Floats, ties: Floats) -> tuple[Float32s, np.ndarray]:
         """The sizes that it weighs, and the lots that shake the groups' weights, [B]."""
         sizes = self.sizes(quality)
         if self.rule.placement.rounds > 1:  # users with one content may tie too
@@ -163,14 +163,14 @@ class Fair(Scheduler):
             sizes *= _shakes(lots.T[:, None])
         return sizes, (ties[:, -1] * 2**32).astype(np.uint32)
 
-    def weigh(self, sizes: Singles, lots: np.ndarray, equal: bool) -> Choice:
+    def weigh(self, sizes: Float32s, lots: np.ndarray, equal: bool) -> Choice:
         """`choose` with its own weights."""
         users, subfiles = self.rule.placement.choices()
         weights = self.weights[users, subfiles[..., None]].astype(np.float32)
         return self.choose(sizes, (self.price * self.powers).astype(np.float32), weights, lots, equal)
 
     def choose(
-        self, sizes: Singles, costs: Singles, weights: Singles, lots: np.ndarray, equal: bool
+        self, sizes: Float32s, costs: Float32s, weights: Float32s, lots: np.ndarray, equal: bool
     ) -> Choice:
         """The heaviest groups. The arguments are those of `caching.weighing.heaviest`."""
         groups, members, levels, scores, served = heaviest(sizes, costs, self.users, weights, lots, equal)
@@ -182,7 +182,7 @@ class Fair(Scheduler):
         return self.rule.placement.choices()[0]
 
 
-def _shakes(lots: Floats) -> Singles:
+def _shakes(lots: Floats) -> Float32s:
     return (1 + JITTER * (lots - 0.5)).astype(np.float32)
 
 
@@ -268,7 +268,7 @@ class _Problem:
         expected[self._queues] = (np.bincount(self._kind, service) / np.bincount(self._kind))[self._kind]
         return replace(fair, service=expected, fitted_blocks=self._blocks)
 
-    def _batches(self, sizes: Singles, size: int) -> Iterator[tuple[Singles, np.ndarray]]:
+    def _batches(self, sizes: Float32s, size: int) -> Iterator[tuple[Float32s, np.ndarray]]:
         """Without end, so many blocks of the survey at a time, with fresh lots."""
         users, _, count = sizes.shape
         size = min(max(size, _BATCH), count)
@@ -297,7 +297,7 @@ class _Problem:
         return replace(self._fair, weights=weights, price=price)
 
     def _descend(
-        self, logs: Floats, batches: Iterator[tuple[Singles, np.ndarray]], steps: Floats
+        self, logs: Floats, batches: Iterator[tuple[Float32s, np.ndarray]], steps: Floats
     ) -> tuple[Floats, Floats]:
         """After each batch, a queue that got less than the others gains weight.
 

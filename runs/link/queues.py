@@ -11,6 +11,7 @@ import numpy as np
 from _cachelink.arrays import Floats, Ints, Keys
 from caching.groups import IDLE, Grouping, Groups
 from phy.noise import derive
+from runs.counts.slowest import beyond_the_counted
 from runs.link.transmitter import REPLICAS, Transmitter
 from runs.settings import limits
 
@@ -31,6 +32,7 @@ class QueueKinds:
     mean: float  # the bits a block that a queue can expect, on average
     least: float  # the bits a block that the slowest queue can expect
     complete: bool
+    trim: float = 1.0  # the slowest queue over the counted ones that are pooled with it
 
     def index(self, users: Ints, subfiles: Ints) -> Ints:
         """The kind of each of some queues; −1 if it is not counted."""
@@ -86,8 +88,11 @@ def queue_kinds(transmitter: Transmitter, blocks: int, most: int) -> QueueKinds:
     slowest = order[np.unique(kinds[users[order]], return_index=True)[1] if kinds.max() < most else []]
     kept = np.sort(np.concatenate((slowest, order[~np.isin(order, slowest)]))[:most])
     mean = float(carried @ counts / (placement.users * placement.subfiles * (1 - placement.cached_share)))
+    trim = beyond_the_counted(carried, errors, kept) if most > 1 else 1.0
     counted = keys[kept], counts[kept], users[kept], subfiles[kept], carried[kept], errors[kept]
-    return QueueKinds(transmitter, *counted, mean, float(service.min()), listed and len(kept) == len(keys))
+    return QueueKinds(
+        transmitter, *counted, mean, float(service.min()), listed and len(kept) == len(keys), trim
+    )
 
 
 def decodable(bits: Ints, information: Floats) -> Ints:

@@ -10,6 +10,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from pydantic import BaseModel
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = [importlib.import_module(name) for name in ("phy", "coding", "caching", "runs")]
@@ -22,12 +23,13 @@ def public(package):
         if inspect.isclass(found):
             for member, value in inspect.getmembers(found):
                 method = inspect.isfunction(value) or inspect.ismethod(value) or isinstance(value, property)
-                if method and not member.startswith("_"):
+                own = not (issubclass(found, BaseModel) and member in dir(BaseModel))
+                if method and own and not member.startswith("_"):
                     yield f"{name}.{member}", value
 
 
 def annotations(value):
-    if isinstance(value, property) or (inspect.isclass(value) and issubclass(value, Exception)):
+    if not callable(value) or (inspect.isclass(value) and issubclass(value, Exception | dict)):
         return []
     signature = inspect.signature(value)
     found = [signature.return_annotation, *(each.annotation for each in signature.parameters.values())]

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from _cachelink.arrays import Floats, Ints
+from _cachelink.arrays import Float32s, Floats, Ints
 from caching.groups import Groups
 from caching.scheduling import Allocation, Random
-from caching.weighing import Singles, heaviest_streams
+from caching.weighing import heaviest_streams
 from phy.slots import GaussianSlots, Slots, gaussian_slots
 from runs.link.antennas.scheduling import StreamScheduler, StreamSlots
 from runs.link.draws import Draws
@@ -30,7 +30,7 @@ class FairStreams(Fair, StreamScheduler):
         return 2.0 ** np.arange(-12, 7, 1.5) if self.waterfilling else np.ones(1)
 
     def choose(
-        self, sizes: Singles, costs: Singles, weights: Singles, lots: np.ndarray, equal: bool
+        self, sizes: Float32s, costs: Float32s, weights: Float32s, lots: np.ndarray, equal: bool
     ) -> Choice:
         by_block = np.ascontiguousarray(sizes.transpose(2, 0, 1))
         found = heaviest_streams(by_block, costs / self.streams, self.users, weights, lots, self.each)

@@ -14,6 +14,7 @@ from _cachelink.errors import InputError
 from runs import parts
 from runs.parts import Key, Kind, schema
 from runs.parts.own.faults import Faults
+from runs.settings.attachments import file_kind
 from runs.settings.values import plain, several, shown
 
 _LONGEST_LIST = 10_000
@@ -137,7 +138,13 @@ def clash(kind: Kind, name: str, option: Option, taken: Collection[Key]) -> str 
         same = key.vector == bool(option.container)
         return None if same or not others else f"is {'one list' if key.vector else 'no list'} in {others[0]}"
     special = key in taken or key.name in parts.rate_keys() or key.needs or key.beside or key.vector
-    if not owners or special or option.container or option.type in ("bool", "str"):
+    if (
+        not owners
+        or special
+        or file_kind(key.annotation)
+        or option.container
+        or option.type in ("bool", "str")
+    ):
         return "is a built-in key"
     if option.default is None:
         return None

@@ -47,7 +47,8 @@ def test_the_table_fits_80_columns_and_marks_computed_rows(cachelink):
 
 
 @pytest.mark.parametrize("options", [(), ("--by-user",)])
-def test_the_table_numbers_its_rows_as_replay_does(cachelink, options):
+def test_the_table_numbers_its_rows_as_replay_does(cachelink, options, monkeypatch):
+    monkeypatch.setattr("runs.cli.table.terminal_width", lambda: 120)  # so that the keys are columns
     cachelink("run", "tiny.toml", "--set=channel.block_length=2,3", "--set=channel.power=1,2,4")
     header, *lines = [line.split() for line in cachelink("show", "tiny.h5", *options).splitlines()]
     shown = {int(line[0]): float(line[header.index("power")]) for line in lines if line[0].isdigit()}

@@ -167,7 +167,22 @@ def _build(
     given, changes = reader.flatten(tables), reader.parse_overrides(overrides)
     shared = reader.override(given, changes)
     cases = _own_keys(shared.pop(CASE, {}), shared, changes)
+    models = [each.get("channel.model") for each in (shared, *cases.values())]
+    with schema.yielding_to(
+        [name for each in models for name in (each if isinstance(each, list) else [each])]
+    ):
+        return _laid_out(name, shared, cases, changes, folder, files, stored)
 
+
+def _laid_out(
+    name: str,
+    shared: dict[str, Any],
+    cases: dict[str, dict[str, Any]],
+    changes: dict[str, Any],
+    folder: Path,
+    files: Mapping[str, bytes],
+    stored: bool,
+) -> Experiment:
     def checked(values: dict[str, Any], in_case: bool = False) -> Choices:
         choices = {}
         for key, value in values.items():

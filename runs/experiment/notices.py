@@ -25,7 +25,7 @@ def notices(experiment: Experiment) -> list[str]:
     for key, value in (
         item for given in (experiment.given, *experiment.cases.values()) for item in given.items()
     ):
-        if key in VECTORS and key not in experiment.axes and len(value) > 1:
+        if key in VECTORS and key not in experiment.axes and isinstance(value, list) and len(value) > 1:
             swept = shown([[item] for item in value]) if key in _ONE_FOR_ALL else "a list of lists"
             lines.append(f"{key} = {shown(value)} is one setting, not a sweep; to sweep, write {swept}")
     told = (part.notice(point) for point in experiment.points for part in point.parts)

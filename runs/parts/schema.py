@@ -1,6 +1,7 @@
 """All keys of an experiment: those of its tables, and those of the registered parts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Annotated, Any
 
@@ -23,6 +24,9 @@ _FIRST_KEYS = {
     "rate": "epsilon fraction target_bler bits max_bits",
 }
 
+# Users' channels could have options of these names before they were keys, and keep them.
+YIELDING = ("channel.columns", "channel.gaps", "channel.k_factor_db", "channel.drops")
+
 # These tables follow the registry: `collect_keys` fills them in place.
 KEYS: dict[str, Key] = {}
 DEFAULTS: dict[str, Any] = {}
@@ -37,16 +41,32 @@ def add(part: Part) -> None:
     collect_keys()
 
 
-def collect_keys() -> None:
-    """Gather the keys of the tables and of all registered parts."""
+@contextmanager
+def yielding_to(channels: Collection[Any]) -> Iterator[None]:
+    """Inside, the options of the named channels have the `YIELDING` keys to themselves."""
+    chosen = [part for name, part in registry.named("channel").items() if part.own and name in channels]
+    options = {key.name: key for part in chosen for key in part.keys if key.name in part.defaults}
+    if not (taken := {name: key for name, key in options.items() if name in YIELDING}):
+        yield
+        return
+    try:
+        collect_keys(taken)
+        yield
+    finally:
+        collect_keys()
+
+
+def collect_keys(taken: Mapping[str, Key] | None = None) -> None:
+    """Gather the keys of the tables and of all registered parts. `taken` ones are users' options alone."""
+    taken = taken or {}
     keys = [key for table, section in SECTIONS.items() for key in _table_keys(table, section)]
     owners: dict[str, Needs] = {}
     rules = registry.rate_keys()
     for kind, selector in SELECTORS.items():
         for part in registry.named(kind).values():  # the built-in ones first
-            keys += part.keys
+            keys += (taken.get(key.name, key) for key in part.keys)
             for key in part.keys:
-                if key.name not in rules:
+                if key.name not in rules and (key.name not in taken or key.name in part.defaults):
                     others = owners[key.name].values if key.name in owners else ()
                     owners[key.name] = Needs(selector, (*others, part.name))
     for table in (KEYS, DEFAULTS, NEEDS, VECTORS):

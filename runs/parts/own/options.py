@@ -130,7 +130,7 @@ def _option(table: str, parameter: inspect.Parameter) -> Option | None:
 def clash(kind: Kind, name: str, option: Option, taken: Collection[Key]) -> str | None:
     """Why an option cannot have its name. It may share a number's key with a built-in part of its kind."""
     key = schema.KEYS.get(option.key)
-    if key is None:
+    if key is None or key.name in schema.YIELDING:
         return None
     owners = [part for part in parts.named(kind).values() if any(k.name == key.name for k in part.keys)]
     if owners and owners[0].own and key not in taken:

@@ -136,3 +136,33 @@ def test_a_plugin_loads_as_windows_saves_it(tmp_path, monkeypatch, encoding):
     assert settings("rate.rule=x")[0]["rate.rule"] == "x"
     with pytest.raises(InputError, match=r"missing\.py"):
         runs.load_plugin(tmp_path / "missing.py")
+
+
+@pytest.mark.parametrize(
+    ("name", "default", "values"),
+    [
+        ("columns", "a", ["b", "c"]),
+        ("gaps", 0.1, [0.2, 0.5]),
+        ("drops", 0.1, [0.2, 0.5]),
+        ("k_factor_db", 3, [-80, 0]),
+    ],
+)
+def test_a_channels_option_keeps_a_name_that_became_a_key(name, default, values, tmp_path, run_here):
+    source = f"def mine(rng, blocks, users, {name}={default!r}):\n"
+    source += f"    return np.full((blocks, users), 1 + ({name} == {values[1]!r}))\n"
+    (tmp_path / "mine.py").write_text(
+        f"import numpy as np, runs\n{source}runs.register('channel', 'mine', mine)"
+    )
+    runs.load_plugin(tmp_path / "mine.py")
+    experiment = {
+        "channel": {"model": ["mine", "rayleigh"], name: values, "power": 1, "block_length": 1000},
+        "code.family": "random",
+        "code.decoder": "ensemble",
+        "rate.fraction": 0.5,
+        "stop.max_blocks": 10,
+    }
+    assert [each.get(f"channel.{name}") for each in settings(**experiment)] == [*values, None]
+    run_here(experiment, output=tmp_path / "a.h5")
+    weak, strong = (row["offered_rate"] for row in runs.load(tmp_path / "a.h5").rows[:2])
+    assert strong / weak == pytest.approx(np.log2(5), rel=0.01)
+    assert settings("channel.model=rician", "channel.k_factor_db=10")[0]["channel.k_factor"] == 10

@@ -5,6 +5,7 @@ errors are counts, and what a computed run may have missed. A ratio of nothing i
 """
 
 import math
+import sys
 from typing import NamedTuple
 
 from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
@@ -45,7 +46,7 @@ def binomial_interval(errors: float, trials: float) -> Interval:
         return _MISSING
     low = betaincinv(errors, trials - errors + 1, _TAIL) if errors > 0 else 0.0
     high = betaincinv(errors + 1, trials - errors, 1 - _TAIL) if errors < trials else 1.0
-    return Interval(float(errors / trials), float(low), float(high))
+    return Interval(float(errors / trials), float(low) if low > sys.float_info.min else 0.0, float(high))
 
 
 def unseen_share(tally: Tally, facts: LinkFacts) -> float:

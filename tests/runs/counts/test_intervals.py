@@ -64,6 +64,10 @@ def test_binomial_interval_matches_scipy(errors, trials):
     assert binomial_interval(errors, trials) == pytest.approx((errors / trials, *expected))
 
 
+def test_a_lower_bound_that_underflows_is_zero():
+    assert binomial_interval(0.002, 1).low == 0
+
+
 @pytest.mark.parametrize(
     "stop", [Stop(errors=100), Stop(errors=None, relative_width=0.3), Stop(max_blocks=1200)]
 )

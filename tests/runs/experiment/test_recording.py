@@ -59,6 +59,8 @@ SAVED = {
     "db.csv": table(10 * np.log10(GAINS), "UE1 (dB),UE2 (dB)"),
     "squares.csv": table(GAINS, "mag^2 (1),mag^2 (2)"),
     "magnitudes.csv": table(abs(H), "mag1,mag2"),
+    "mag2.csv": table(GAINS, "mag2_u1,mag2_u2"),
+    "abs2.csv": table(GAINS, "abs2(h1),abs2(h2)"),
     "bars.csv": table(abs(H), "|h1|,|h2|"),
     "abs.csv": table(abs(H), "abs(h1),abs(h2)"),
     "squared-bars.csv": table(GAINS, "|h1|^2,|h2|^2"),

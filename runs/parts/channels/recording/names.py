@@ -52,6 +52,7 @@ _SPELT = (
     (r"d[bB]m(?![a-z])|DBM", " dbm "),
     (r"d[bB](?:W|w|i|FS|fs|Hz)?(?![a-z])|DB(?![A-Z])|\bD B\b|[dD]e[cz]ibels?|дБ", " db "),
     (r"²|\^2|\*\*2|[sS]q(?:uared?|r)?(?![a-z])", " squared "),
+    (r"(?i)(?<![a-z])(?:abs|mag)2(?=\(h|[_ ][a-z]*\d)", " squared "),  # `mag2` alone may be user 2's
     (r"(?<![a-zA-Z])([hH])_?(?:r|re|real|R)(?![a-zA-Z])", r"\1 re "),
     (r"(?<![a-zA-Z])([hH])_?(?:i|im|imag)(?![a-zA-Z])", r"\1 im "),
     (r"(?<=[hH]\d)r$", " re"),

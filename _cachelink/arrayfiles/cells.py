@@ -56,7 +56,7 @@ def lines(text: str) -> Iterator[Line]:
     number, position = 1, 0
     # A quoted cell may hold a few line ends.
     for match in re.finditer(
-        r'(?:[^"\n]++|(?<![^,;\t\n])"(?:[^"\n]*+\n){0,3}[^"\n]*+"(?![^,;\t\n])|")++', text
+        r'(?>(?:[^"\n]++|(?<![^,;\t\n])"(?:[^"\n]*+\n){0,3}[^"\n]*+"(?![^,;\t\n])|")+)', text
     ):
         number, position = number + text.count("\n", position, match.start()), match.start()
         line = match[0].replace("\n", " ")

@@ -25,7 +25,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(?=DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!|NULL!)"
 _LITERAL = re.compile(r"(?:[\w.]+\s*=\s*)?(?:[\w.]+\()*[\[{]\s*(?:[-+.\d\[{]|[Tt]rue|[Ff]alse|$)")
 _C_DECLARATION = re.compile(r"[\w ]++(?:\[\w*+\]){2}\s*+=")  # int base[12][24] =
 _SEPARATOR = re.compile(r'[,;|"]')
-_DECIMAL_COMMAS = re.compile(r"[^\s,]++(?:,\d[^\s,]*+)?(?:\s++[^\s,]++(?:,\d[^\s,]*+)?)++")
+_DECIMAL_COMMAS = re.compile(r"[^\s,]++(?:,\d[^\s,]*+)?(?>(?:\s++[^\s,]++(?:,\d[^\s,]*+)?)+)")
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.])\s+([-+])\s+(?=[\d.]+(?:[eE][-+]?\d+)?[ij])")
 _PAIR = re.compile(r"\(\s*([^\s(),]+)\s*,\s*([^\s(),]+)\s*\)")  # as Octave and C++ write a complex number
 _WORDS = {"true": 1.0, "false": 0.0}
@@ -148,7 +148,7 @@ def _literal_rows(text: str) -> Iterator[tuple[int, str]]:
     if text.count("[") > 1:
         return _numbered(re.compile(r"\[([^\[\]]*)\]"), text)
     inside = "\n" * text.count("\n", 0, start) + text[start + 1 : end]
-    found = _numbered(re.compile(r"((?:\.\.\.[^\S\n]*\n|[^;\n])++)"), inside)
+    found = _numbered(re.compile(r"((?>(?:\.\.\.[^\S\n]*\n|[^;\n.]++|\.)+))"), inside)
     return ((line, re.sub(r"\.\.\.[^\S\n]*\n", " ", row)) for line, row in found)
 
 

@@ -48,7 +48,7 @@ _LOWEST_TALL_RATE = 0.2
 # Comments that `save_matrix` adds for what the formats cannot say.
 _PUNCTURED, _TALL = "# punctured columns, from 0:", "# more rows than columns"
 _DASH = re.compile(r"(?<![^\s,;|])[-–—−](?![^\s,;|])")  # a zero block, as the standards print it
-_PACKED_BITS = re.compile(r"(?:[^\S\n]*+(?:[01]{2,}+[^\S\n]*+)?(?:[#%].*+)?(?:\n|\Z))++")
+_PACKED_BITS = re.compile(r"(?>(?:[^\S\n]*+(?:[01]{2,}+[^\S\n]*+)?(?:[#%].*+)?(?:\n|\Z))+)")
 
 
 class _Words(NamedTuple):

@@ -23,7 +23,8 @@ _TABLES = {squash(name) for name in SECTIONS if name}
 # What word processors and web pages put in place of TOML's own characters.
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "\xa0": " ", "\u200b": ""})
 _STRING_OR_RANGE = re.compile(
-    rf"""(?P<kept>"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|#.*)|(?<![\w.:+-]){NUMBER}(?: *: *{NUMBER})+(?![\w.:])"""
+    rf"""(?P<kept>"(?>(?:\\.|[^"\\\n]++)*)"|'[^'\n]*+'|#.*)"""
+    rf"""|(?<![\w.:+-]){NUMBER}(?: *: *{NUMBER})+(?![\w.:])"""
 )
 
 

@@ -1,5 +1,6 @@
 import gzip
 import io
+import re
 from pathlib import Path
 
 import h5py
@@ -105,3 +106,15 @@ def test_octave_text_with_other_types_and_three_dimensions():
         "# name: A\n# type: matrix\n# ndims: 3\n 2 1 2\n 1\n 2\n 3\n 4\n"
     )
     assert read_array(text.encode(), "a.mat").tolist() == [[[1, 3]], [[2, 4]]]
+
+
+def test_no_pattern_repeats_a_group_possessively():
+    """Python before 3.11.5 matches these wrongly (gh-106052). An atomic group does the same job."""
+    root = Path(__file__).parents[2]
+    files = [
+        file
+        for top in ("_cachelink", "phy", "coding", "caching", "runs")
+        for file in (root / top).rglob("*.py")
+    ]
+    assert len(files) > 100
+    assert [file.name for file in files if re.search(r"(?<!\\)\)[*+?]\+", file.read_text("utf-8"))] == []

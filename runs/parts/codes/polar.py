@@ -61,4 +61,4 @@ def _build(point: "Point") -> "Code":
     )
 
 
-PARTS = (Part("code", "polar", _build, _KEYS, check=_check, version="2", cost=4),)
+PARTS = (Part("code", "polar", _build, _KEYS, check=_check, version="2", cost=2),)

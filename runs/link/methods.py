@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from _cachelink.arrays import Keys
+from _cachelink.heap import keep_freed_memory
 from caching.download import Download
 from caching.library import EndlessLibrary, Library, Store, fill_caches
 from coding.protocols import Code, Ensemble
@@ -22,9 +23,7 @@ from runs.settings.point import Point
 
 Method = Callable[[Trials, Batch], None]  # runs the trials, and adds them to the batch
 
-# Freeing one large block makes glibc keep such blocks from then on. Otherwise it returns each piece's arrays
-# to the system, and mapping them again takes a tenth of the link's time.
-np.empty(31 << 20, np.uint8)
+keep_freed_memory()
 
 
 def build_method(code: Code | Ensemble, phase: Phase, states: RareStates | None) -> Method:

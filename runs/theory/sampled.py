@@ -11,7 +11,7 @@ from phy.outage import outage_snr
 from phy.power import water_level, waterfill
 from phy.tails import Levels, between_rows
 
-_BLOCKS, _MOST_GAINS = 1 << 15, 1 << 21  # of the sample; blocks × users of a file's rows
+_BLOCKS, _MOST_GAINS = 1 << 15, 1 << 20  # of the sample; blocks × users of a file's rows
 _JOINT_BLOCKS = 1 << 17  # each queue is summed on its own there
 _ALIKE = 0.98  # of the mean; queues above it differ no more than those of any long sample of equal users
 _MEAN = Levels(1e-2)  # for means over the law of h given the feedback

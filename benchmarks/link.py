@@ -38,7 +38,7 @@ def main() -> None:
     print(f"Compiling for the first point: {_compiling():.0f} s")
     cases = [(3, "coset", 64), (3, "coset", 1024), (3, "shortened", 64), (3, "shortened", 1024)]
     print_table(
-        [_speed(*case) for case in (*cases, (32, "coset", 1024))],
+        [_speed(*case) for case in (*cases, (32, "coset", 1024), (3, "polar", 64), (3, "polar", 1024))],
         title="The link at t = K − 1, P = 4, target_bler = 0.01, on one core",
     )
     print_table(
@@ -71,14 +71,18 @@ def _seconds_a_batch(link: Link, seconds: float = 1.5) -> float:
     return (time.process_time() - start) / batches
 
 
-def _speed(users: int, construction: str, uses: int) -> dict[str, object]:
-    keys = {"network.users": users, "code.construction": construction, "channel.block_length": uses}
+def _speed(users: int, code: str, uses: int) -> dict[str, object]:
+    row: dict[str, object] = {"network.users": users, "code": code, "channel.block_length": uses}
+    keys = {key: value for key, value in row.items() if key != "code"}
+    keys |= (
+        {"code.family": code, "code.construction": None} if code == "polar" else {"code.construction": code}
+    )
     _link({**keys, "rate.target_bler": 0.1})  # loads the kernels
     start = time.process_time()
     link = build_link(load_experiment(_KEYS, keys).points[0])
     set_up = time.process_time() - start
     return {
-        **keys,
+        **row,
         "blocks a second": round(link.trials_per_batch / _seconds_a_batch(link)),
         "tuning and set-up, s": set_up,
         "peak so far, MB": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024),

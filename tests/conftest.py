@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from _cachelink import PACKAGES
+
 # Seeded, and without deadlines: the first call of a kernel compiles it.
 settings.register_profile(
     "cachelink",
@@ -14,6 +16,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("cachelink")
+
+
+@pytest.fixture(scope="session")
+def source_files():
+    """Every Python file of the product."""
+    root = Path(__file__).parents[1]
+    return [file for package in PACKAGES for file in (root / package).rglob("*.py")]
 
 
 @pytest.fixture(scope="session")

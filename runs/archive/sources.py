@@ -5,8 +5,9 @@ import re
 from functools import cache
 from pathlib import Path
 
+from _cachelink import PACKAGES
+
 _ROOT = Path(__file__).parents[2]
-_PACKAGES = ("cachelink", "_cachelink", "phy", "coding", "caching", "runs")
 # What can be imported, and tables. Names such as ._x.py, "x copy.py" and .ipynb_checkpoints/ are strays.
 _SOURCE = re.compile(r"(\w+/)*\w+\.(py|txt|toml)", re.ASCII)
 
@@ -14,7 +15,7 @@ _SOURCE = re.compile(r"(\w+/)*\w+\.(py|txt|toml)", re.ASCII)
 @cache
 def source_digest() -> str:
     """The hash of this installation."""
-    return digest(_ROOT, _PACKAGES)
+    return digest(_ROOT, PACKAGES)
 
 
 def digest(root: Path, folders: tuple[str, ...]) -> str:

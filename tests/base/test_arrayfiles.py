@@ -108,13 +108,9 @@ def test_octave_text_with_other_types_and_three_dimensions():
     assert read_array(text.encode(), "a.mat").tolist() == [[[1, 3]], [[2, 4]]]
 
 
-def test_no_pattern_repeats_a_group_possessively():
+def test_no_pattern_repeats_a_group_possessively(source_files):
     """Python before 3.11.5 matches these wrongly (gh-106052). An atomic group does the same job."""
-    root = Path(__file__).parents[2]
-    files = [
-        file
-        for top in ("_cachelink", "phy", "coding", "caching", "runs")
-        for file in (root / top).rglob("*.py")
-    ]
-    assert len(files) > 100
-    assert [file.name for file in files if re.search(r"(?<!\\)\)[*+?]\+", file.read_text("utf-8"))] == []
+    assert len(source_files) > 100
+    assert [
+        file.name for file in source_files if re.search(r"(?<!\\)\)[*+?]\+", file.read_text("utf-8"))
+    ] == []

@@ -122,14 +122,10 @@ def test_private_types_and_bare_docstrings_are_noticed():
     assert not described(eliminate)
 
 
-def test_one_name_means_one_class():
-    root = Path(__file__).parents[2]
-    files = [
-        file
-        for top in ("_cachelink", "phy", "coding", "caching", "runs")
-        for file in (root / top).rglob("*.py")
-    ]
+def test_one_name_means_one_class(source_files):
     names = Counter(
-        name for file in files for name in re.findall(r"^class ([A-Z]\w+)", file.read_text("utf-8"), re.M)
+        name
+        for file in source_files
+        for name in re.findall(r"^class ([A-Z]\w+)", file.read_text("utf-8"), re.M)
     )
     assert [name for name, count in names.items() if count > 1] == []

@@ -21,13 +21,13 @@ from typing import Any
 
 import numpy as np
 
+from _cachelink import PACKAGES
 from runs.parts.own.faults import Source
 from runs.settings.fingerprint import OWN
 
-_OURS = ("cachelink", "_cachelink", "phy", "coding", "caching", "runs")
-_FOLDERS = [Path(sysconfig.get_path("stdlib")), *(Path(__file__).parents[3] / name for name in _OURS)]
+_FOLDERS = [Path(sysconfig.get_path("stdlib")), *(Path(__file__).parents[3] / name for name in PACKAGES)]
 # Their releases do not restart built-in parts either.
-_UNVERSIONED = {*_OURS, "numpy", "scipy", "numba", "cloudpickle", *sys.stdlib_module_names}
+_UNVERSIONED = {*PACKAGES, "numpy", "scipy", "numba", "cloudpickle", *sys.stdlib_module_names}
 _DEPTH = 8  # of containers within containers, which may hold themselves
 
 
